@@ -1,0 +1,1 @@
+//! Names, statics, protocols and ownership.

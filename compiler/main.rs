@@ -1,0 +1,3 @@
+//! `mpdsc`, the compiler.
+
+fn main() {}

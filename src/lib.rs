@@ -1,0 +1,1 @@
+//! The MPDS compiler and virtual machine as a library.

@@ -1,0 +1,1 @@
+//! The instruction table, file format, verifier and disassembler.

@@ -1,0 +1,3 @@
+//! `mpds-vm`, the virtual machine.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Values, green threads, the scheduler and sessions.
