@@ -43,6 +43,16 @@ pub struct Owner {
 }
 
 impl Function {
+    /// A function that owns nothing and has no positions.
+    pub fn new(name: &str, params: u16, result: Kind, registers: Vec<Kind>, code: Vec<Instr>) -> Function {
+        let (lists, tables, owners, sites) = Default::default();
+        Function { name: name.to_owned(), params, result, registers, code, lists, tables, owners, sites }
+    }
+
+    pub fn param_kinds(&self) -> &[Kind] {
+        &self.registers[..self.params as usize]
+    }
+
     /// What to drop if the thread fails at an instruction that has not taken its operands.
     pub fn owned_before(&self, pc: u32) -> impl Iterator<Item = Reg> + '_ {
         self.owners.iter().filter(move |owner| (owner.start..owner.end).contains(&pc)).map(|owner| owner.register)
@@ -165,13 +175,5 @@ impl Module {
             line: site.line,
             column: site.column,
         })
-    }
-}
-
-impl Function {
-    /// A function that owns nothing and has no positions.
-    pub fn new(name: &str, params: u16, result: Kind, registers: Vec<Kind>, code: Vec<Instr>) -> Function {
-        let (lists, tables, owners, sites) = Default::default();
-        Function { name: name.to_owned(), params, result, registers, code, lists, tables, owners, sites }
     }
 }
