@@ -23,6 +23,12 @@ pub enum ExprKind {
     Local(LocalId),
     /// Takes an owned local, which is not read again before it is assigned.
     Move(LocalId),
+    /// Moves a field out of an owned local, along a path of tuple and struct fields. This changes the local as an
+    /// `Assign` would, and the field is not read again before it is assigned.
+    Take {
+        local: LocalId,
+        path: Vec<u32>,
+    },
     Tuple(Vec<Expr>),
     Construct {
         data: DataId,
@@ -30,7 +36,7 @@ pub enum ExprKind {
         fields: Vec<Expr>,
     },
     Array(Vec<Expr>),
-    /// Of a tuple or a struct. It copies or lends the field; moving one out is a `Let` with a pattern.
+    /// Of a tuple or a struct. It copies or lends the field.
     Field(Box<Expr>, u32),
     /// Copies or lends an element. The index is in bounds.
     Index {
@@ -105,6 +111,52 @@ pub enum ExprKind {
     Return(Box<Expr>),
     /// The checker proved that control never gets here.
     Unreachable,
+}
+
+impl Expr {
+    /// Visits the expressions directly below this one, in the order of evaluation.
+    pub fn for_each_child_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+        use ExprKind::*;
+        match &mut self.kind {
+            Unit | Bool(_) | Int(_) | Float(_) | String(_) | Local(_) | Move(_) | Take { .. } => {}
+            Continue(_) | Unreachable => {}
+            Tuple(all) | Array(all) | Primitive(_, all) | Session(_, all) | Block(all) => {
+                all.iter_mut().for_each(visit)
+            }
+            Construct { fields: all, .. } | Call { args: all, .. } => all.iter_mut().for_each(visit),
+            Field(only, _) | Let(_, only) | Break(_, only) | Return(only) => visit(only),
+            Closure { body, .. } | Loop { body, .. } => visit(body),
+            Index { array, index: second } | ForEach { array, body: second, .. } => {
+                visit(array);
+                visit(second);
+            }
+            If { condition: first, then: second, otherwise: third }
+            | For { lo: first, hi: second, body: third, .. } => {
+                visit(first);
+                visit(second);
+                visit(third);
+            }
+            CallValue { callee, args, .. } => {
+                visit(callee);
+                args.iter_mut().for_each(visit);
+            }
+            Assign { value, path, .. } => {
+                visit(value);
+                for projection in path {
+                    if let Projection::Index(index) = projection {
+                        visit(index);
+                    }
+                }
+            }
+            Match { scrutinee, arms } => {
+                visit(scrutinee);
+                for arm in arms {
+                    arm.guard.iter_mut().for_each(&mut *visit);
+                    visit(&mut arm.body);
+                }
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
