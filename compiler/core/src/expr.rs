@@ -273,7 +273,7 @@ pub enum SessionOp {
     Close,
     /// `[endpoint, at]`, used up.
     Wait,
-    /// `[name, cast, accepting role, statics..]`. The number tells the protocol.
+    /// `[name, cast, accepting role, statics..]`. The number indexes [`crate::Program::contracts`].
     Service(u32),
     /// `[service, role, closure]`
     Request,

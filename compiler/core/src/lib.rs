@@ -41,6 +41,8 @@ pub struct Program {
     pub functions: Vec<Function>,
     pub data: Vec<Data>,
     pub casts: Vec<Cast>,
+    /// The protocols of services. No two have the same fingerprint.
+    pub contracts: Vec<mpds_contract::Contract>,
     pub main: Option<Main>,
     /// The `test` blocks of the main file, as functions without parameters.
     pub tests: Vec<(String, FunctionId)>,

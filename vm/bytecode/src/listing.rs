@@ -22,6 +22,10 @@ impl Module {
             let members = cast.members.iter().map(|m| format!("{}{}", m.name, if m.family { "[]" } else { "" }));
             writeln!(out, "roles {} {{ {} }}", cast.name, joined(members))?;
         }
+        for (index, contract) in self.contracts.iter().enumerate() {
+            writeln!(out, "contract {index}: {}, fingerprint {}", contract.title, contract.fingerprint())?;
+            contract.to_string().lines().try_for_each(|line| writeln!(out, "    {line}"))?;
+        }
         for callee in &self.externs {
             let params = joined(callee.params.iter().map(|kind| format!("{kind:?}")));
             writeln!(out, "extern {}({params}) -> {:?}", callee.name, callee.result)?;

@@ -1,6 +1,7 @@
 //! A whole program.
 
 use crate::{Instr, Kind, Reg};
+use mpds_contract::Contract;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -9,6 +10,8 @@ pub struct Module {
     pub externs: Vec<Extern>,
     pub constants: Vec<Constant>,
     pub casts: Vec<Cast>,
+    /// The protocols of services. No two have the same fingerprint.
+    pub contracts: Vec<Contract>,
     pub main: Option<Main>,
     pub tests: Vec<Test>,
     pub sites: Vec<Site>,

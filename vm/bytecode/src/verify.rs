@@ -31,6 +31,9 @@ fn require(holds: bool, otherwise: &'static str) -> Checked {
 impl Module {
     pub fn verify(&self) -> Result<(), Invalid> {
         self.verify_tables().map_err(|reason| Invalid(reason.to_owned()))?;
+        for contract in &self.contracts {
+            contract.verify().map_err(|reason| Invalid(format!("in the protocol {:?}, {reason}", contract.title)))?;
+        }
         for function in &self.functions {
             let verifier = Verifier { module: self, function };
             let name = &function.name;
@@ -204,7 +207,9 @@ impl Verifier<'_> {
                 let families = self.module.casts[cast as usize].members.iter().filter(|member| member.family);
                 require(families.count() == sizes.len as usize, "each family needs one size")
             }
-            Instr::Service { args, .. } => {
+            Instr::Service { protocol, args, .. } => {
+                let contract = self.module.contracts.get(protocol as usize).ok_or("a service has no protocol")?;
+                require(args.len as usize == 3 + contract.statics.len(), "a service needs a value for each static")?;
                 require(self.kinds(args).take(3).eq([Kind::Word, Kind::Word, Kind::Int]), KINDS)
             }
             _ => Ok(()),

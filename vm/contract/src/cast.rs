@@ -1,0 +1,63 @@
+//! The roles of a contract.
+
+use serde::{Deserialize, Serialize};
+
+/// A role's word holds the index within its family in this many low bits.
+const INDEX_BITS: u32 = 24;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cast {
+    pub name: String,
+    pub members: Vec<Member>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Member {
+    pub name: String,
+    /// `Worker[k]`, as opposed to `Boss`.
+    pub family: bool,
+}
+
+/// Roles are ordered as their cast declares them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Role {
+    pub place: u32,
+    /// `None` for a plain member.
+    pub index: Option<i128>,
+}
+
+impl Role {
+    /// From the `Int` that stands for a role in bytecode.
+    pub fn from_word(word: i64) -> Role {
+        match word >> INDEX_BITS {
+            0 => Role { place: word as u32, index: None },
+            family => Role { place: (family - 1) as u32, index: Some(i128::from(word & ((1 << INDEX_BITS) - 1))) },
+        }
+    }
+
+    /// The `Int` that stands for this role, which must be in its cast.
+    pub fn word(self) -> i64 {
+        let place = i64::from(self.place);
+        self.index.map_or(place, |index| ((place + 1) << INDEX_BITS) + index as i64)
+    }
+}
+
+impl Cast {
+    pub fn families(&self) -> usize {
+        self.members.iter().filter(|member| member.family).count()
+    }
+
+    /// Every role in order, given the size of each family.
+    pub fn roles(&self, sizes: impl IntoIterator<Item = i64>) -> impl Iterator<Item = Role> {
+        let mut sizes = sizes.into_iter();
+        self.members.iter().zip(0..).flat_map(move |(member, place)| {
+            let count = if member.family { sizes.next().unwrap_or(0) } else { 1 };
+            (0..count).map(move |index| Role { place, index: member.family.then_some(index.into()) })
+        })
+    }
+
+    pub fn role_name(&self, role: Role) -> String {
+        let name = self.members.get(role.place as usize).map_or("?", |member| &member.name);
+        role.index.map_or_else(|| name.to_owned(), |index| format!("{name}[{index}]"))
+    }
+}

@@ -1,0 +1,56 @@
+//! What makes a contract from a file safe to walk. Sorts and scopes are left to the monitor, which fails a session on
+//! whatever it cannot evaluate.
+
+use crate::{Contract, Node, NodeId, Op};
+
+impl Contract {
+    /// Checks that the nodes form trees, that each has the arguments it should, and that every index is in range.
+    pub fn verify(&self) -> Result<(), String> {
+        let mut used = vec![false; self.nodes.len()];
+        let mut take = |id: NodeId, before: usize| match used[..before].get_mut(id.0 as usize) {
+            Some(used) if !*used => {
+                *used = true;
+                Ok(())
+            }
+            _ => Err(format!("node {} is missing, or used twice", id.0)),
+        };
+        for (index, node) in self.nodes.iter().enumerate() {
+            if !self.fits(node) {
+                return Err(format!("node {index} is malformed"));
+            }
+            node.args.iter().try_for_each(|&arg| take(arg, index))?;
+        }
+        let constructors = self.data.iter().flat_map(|data| &data.constructors);
+        let parts = constructors.flat_map(|each| each.fields.iter().map(|field| field.1).chain([each.fact]));
+        parts
+            .chain(self.protocols.iter().copied())
+            .chain([self.steps])
+            .try_for_each(|id| take(id, self.nodes.len()))?;
+        if self.statics.len() < self.cast.families() {
+            return Err("a family has no size".to_owned());
+        }
+        Ok(())
+    }
+
+    fn fits(&self, node: &Node) -> bool {
+        use Op::*;
+        let count = node.args.len();
+        let is_family = |place: u32| self.cast.members.get(place as usize).map(|member| member.family);
+        match &node.op {
+            And | Or | SetOf | Tuple | Steps => true,
+            Variable(_) | All | Float | String => count == 0,
+            Lambda | Abs | Not | End => count == 1,
+            Multiply | Divide | Remainder | Min | Max | Less | LessEqual | Equal | In => count == 2,
+            Union | Intersection | Difference | Array | Exists(_) | Broadcast | Pick(_) => count == 2,
+            Message | If | For => count == 3,
+            Int | Bool => count <= 1,
+            Apply => count >= 1,
+            Sum(_, coefficients) => count == coefficients.len(),
+            Choice(labels) => count == 1 + 2 * labels.len(),
+            Role(place) => is_family(*place).map(usize::from) == Some(count),
+            Slice(place) => is_family(*place) == Some(true) && count == 2,
+            Data(index) => (*index as usize) < self.data.len(),
+            Protocol(index) => (*index as usize) < self.protocols.len(),
+        }
+    }
+}
