@@ -82,18 +82,7 @@ impl Form {
     pub fn cost(&self) -> usize {
         self.0.iter().map(|term| cost(&term.1)).sum()
     }
-}
 
-impl FromIterator<(Unknown, IBig)> for Form {
-    /// Adds up terms that come in any order.
-    fn from_iter<I: IntoIterator<Item = (Unknown, IBig)>>(terms: I) -> Form {
-        let mut form = Form(terms.into_iter().collect());
-        form.tidy();
-        form
-    }
-}
-
-impl Form {
     fn tidy(&mut self) {
         self.0.sort_unstable_by_key(|term| term.0);
         self.0.dedup_by(|later, kept| {
@@ -104,6 +93,15 @@ impl Form {
             same
         });
         self.0.retain(|term| !term.1.is_zero());
+    }
+}
+
+impl FromIterator<(Unknown, IBig)> for Form {
+    /// Adds up terms that come in any order.
+    fn from_iter<I: IntoIterator<Item = (Unknown, IBig)>>(terms: I) -> Form {
+        let mut form = Form(terms.into_iter().collect());
+        form.tidy();
+        form
     }
 }
 

@@ -235,7 +235,8 @@ impl Half {
 
 /// The value nearest to zero that a step's rows allow. In `values`, the step's own unknown is zero.
 fn smallest_value<'a>(system: &'a System, step: &'a Step, values: &[IBig]) -> Result<IBig, Gap<'a>> {
-    let (mut least, mut most): (Option<(IBig, &Row)>, Option<(IBig, &Row)>) = (None, None);
+    let mut least: Option<(IBig, &Row)> = None;
+    let mut most: Option<(IBig, &Row)> = None;
     for row in system.rows_of(step) {
         let (coefficient, rest) = (row.form.coefficient(step.unknown), row.form.evaluate(values));
         let (lower, upper) = row.bounds_under(coefficient);

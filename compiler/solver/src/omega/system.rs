@@ -14,8 +14,8 @@ use super::{Context, Stop};
 use crate::linear::{Form, Unknown, floor_div, is_negative, is_unit};
 
 /// The steps that the bookkeeping for one row takes, and for each of its terms.
-const ROW_COST: usize = 8;
-const TERM_COST: usize = 2;
+const ROW_COST: usize = 16;
+const TERM_COST: usize = 4;
 
 type RowIds = SmallVec<[usize; 6]>;
 

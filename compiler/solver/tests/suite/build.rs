@@ -59,6 +59,12 @@ pub fn if_else(condition: Formula, then: Formula, otherwise: Formula) -> Formula
     Formula::Or(vec![Formula::And(vec![condition.clone(), then]), Formula::And(vec![not(condition), otherwise])])
 }
 
+/// Distinct numbers, with one value too few to go round.
+pub fn pigeons(count: usize) -> Vec<Formula> {
+    let distinct = (0..count).flat_map(|i| (0..i).map(move |j| not(eq(x(i), x(j)))));
+    (0..count).map(|i| between(1, x(i), count as i128 - 1)).chain(distinct).collect()
+}
+
 pub fn solve(formulas: &[Formula]) -> Outcome {
     satisfy(&formulas.iter().collect::<Vec<_>>())
 }

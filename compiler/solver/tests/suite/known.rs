@@ -89,10 +89,7 @@ fn counterexamples_are_small() {
 
 #[test]
 fn a_hard_question_runs_out_of_budget() {
-    const PIGEONS: usize = 14;
-    let mut facts: Vec<_> = (0..PIGEONS).map(|i| between(1, x(i), PIGEONS as i128 - 1)).collect();
-    facts.extend((0..PIGEONS).flat_map(|i| (0..i).map(move |j| not(eq(x(i), x(j))))));
-    assert_eq!(solve(&facts), Outcome::OutOfBudget);
+    assert_eq!(solve(&pigeons(14)), Outcome::OutOfBudget);
 }
 
 #[test]
