@@ -1,3 +1,14 @@
-//! `mpdsc`, the compiler.
+//! `mpdsc`, the compiler and the tools around it.
 
-fn main() {}
+mod commands;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let arguments = commands::Arguments::parse();
+    mpds_syntax::on_large_stack(|| arguments.run())
+}

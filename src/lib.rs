@@ -1,1 +1,3 @@
 //! The MPDS compiler and virtual machine as a library.
+
+pub mod compile;

@@ -1,0 +1,158 @@
+//! Reads and parses a main file and all that it imports.
+
+use super::Compiler;
+use super::pending::{IMPLICIT_MODULES, Module};
+use mpds_syntax::limits::MAX_FILE_BYTES;
+use mpds_syntax::{Code, Diagnostic, Sources, Span, ast};
+use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+/// The name and the source of each `std` module.
+pub const STANDARD_LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
+
+/// A program's parsed files. An import that failed has been reported, and is gone from its module.
+#[derive(Default)]
+pub struct Loaded {
+    pub sources: Sources,
+    /// The main file is the first. Each module's place is its file's id, as in `paths`.
+    pub modules: Vec<Module>,
+    /// Where each file is. Those of the standard library are nowhere.
+    pub paths: Vec<Option<PathBuf>>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// Reads just past the limit on a source's size, so that an endless file is refused too.
+pub fn read_source(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The file of the module `a.b`, from the root folder.
+pub fn module_file(module: &str) -> PathBuf {
+    module.split('.').collect::<PathBuf>().with_extension("mpds")
+}
+
+pub(super) fn emptiness(main: &Module) -> Option<Diagnostic> {
+    (main.ast.items.is_empty() && main.ast.imports.is_empty()).then(|| {
+        Diagnostic::new(Code::Syntax, Span { file: main.file, start: 0, end: 0 }, "the file is empty: it has no code")
+            .help("a program starts at `fn main() { .. }`")
+    })
+}
+
+impl Compiler {
+    /// Parses the program. Call it, and use what it gives, on [`mpds_syntax::on_large_stack`].
+    pub fn load(&self, path: &Path, bytes: &[u8]) -> Loaded {
+        let root = self.root.as_deref().or(path.parent()).unwrap_or(Path::new(""));
+        let (loaded, finished, open) = Default::default();
+        let mut loader = Loader { compiler: self, root, main: path, loaded, finished, open };
+        loader.add("", Some(path.to_path_buf()), bytes);
+        for &module in IMPLICIT_MODULES {
+            let outcome = loader.require(module, Span::default());
+            loader.loaded.diagnostics.extend(outcome.err().map(|error| *error));
+        }
+        loader.loaded
+    }
+}
+
+struct Loader<'a> {
+    compiler: &'a Compiler,
+    root: &'a Path,
+    main: &'a Path,
+    loaded: Loaded,
+    finished: HashSet<String>,
+    /// The chain of modules whose imports are being loaded, each with its place in the chain.
+    open: HashMap<String, usize>,
+}
+
+impl Loader<'_> {
+    fn add(&mut self, module: &str, path: Option<PathBuf>, bytes: &[u8]) {
+        let file = self.loaded.sources.next_id();
+        let (text, undecodable) = mpds_syntax::decode(file, bytes);
+        let (mut ast, errors) = match undecodable {
+            Some(error) => (ast::Module::default(), vec![error]),
+            None => mpds_syntax::parse(file, &text),
+        };
+        let name = path.clone().unwrap_or_else(|| module_file(module));
+        self.loaded.sources.add(name.to_string_lossy(), text);
+        self.loaded.paths.push(path);
+        self.loaded.diagnostics.extend(errors);
+
+        let mut imports = std::mem::take(&mut ast.imports);
+        self.loaded.modules.push(Module { path: module.to_string(), file, ast });
+        self.open.insert(module.to_string(), self.open.len());
+        imports.retain(|import| self.import(import));
+        self.open.remove(module);
+        self.finished.insert(module.to_string());
+        self.loaded.modules[file.0 as usize].ast.imports = imports;
+    }
+
+    /// Whether the imported module is there.
+    fn import(&mut self, import: &ast::Import) -> bool {
+        let names: Vec<&str> = import.path.iter().map(|part| part.name.as_str()).collect();
+        // The parser has reported a name that is missing.
+        if names.contains(&"") {
+            return false;
+        }
+        let span = import.path[0].span.to(import.path[names.len() - 1].span);
+        self.require(&names.join("."), span).map_err(|error| self.loaded.diagnostics.push(*error)).is_ok()
+    }
+
+    fn require(&mut self, module: &str, span: Span) -> Result<(), Box<Diagnostic>> {
+        if self.finished.contains(module) {
+            return Ok(());
+        }
+        let path = self.root.join(module_file(module));
+        let is_standard = module == "std" || module.starts_with("std.");
+        if let Some(&start) = self.open.get(if path == self.main && !is_standard { "" } else { module }) {
+            return Err(self.cycle(start, module, span).into());
+        }
+        if is_standard {
+            let embedded = STANDARD_LIBRARY.iter().find(|(name, _)| *name == module);
+            let (_, text) = embedded.ok_or_else(|| not_in_the_library(module, span))?;
+            self.add(module, None, text.as_bytes());
+        } else {
+            let bytes = self.compiler.read(&path).map_err(|error| self.unreadable(module, &path, &error, span))?;
+            self.add(module, Some(path), &bytes);
+        }
+        Ok(())
+    }
+
+    fn cycle(&self, start: usize, module: &str, span: Span) -> Diagnostic {
+        let mut chain: Vec<_> = self.open.iter().filter(|&(_, &place)| place > start).collect();
+        chain.sort_by_key(|&(_, place)| place);
+        let between: String = chain.iter().map(|(name, _)| format!("`{name}`, which imports ")).collect();
+        Diagnostic::new(Code::Name, span, format!("import cycle: `{module}` imports {between}`{module}`"))
+            .help("move what they share, such as the protocols, into a module of its own")
+    }
+
+    fn unreadable(&self, module: &str, path: &Path, error: &io::Error, span: Span) -> Diagnostic {
+        let missing = Diagnostic::new(Code::Name, span, format!("cannot find the module `{module}`"));
+        if error.kind() != io::ErrorKind::NotFound {
+            return missing.note(format!("cannot read {}: {error}", path.display()));
+        }
+        let is_module = |name: &str| self.root.join(module_file(name)).is_file();
+        let in_library = STANDARD_LIBRARY.iter().any(|(name, _)| name.strip_prefix("std.") == Some(module));
+        let help = match module.rsplit_once('.') {
+            Some((outer, item)) if is_module(outer) => braces_help(outer, item),
+            None if in_library => format!("the library's is `std.{module}`"),
+            _ => "a module's name is its path from the main file's folder".to_string(),
+        };
+        missing.note(format!("there is no file {}", path.display())).help(help)
+    }
+}
+
+fn not_in_the_library(module: &str, span: Span) -> Diagnostic {
+    let names: Vec<&str> = STANDARD_LIBRARY.iter().map(|&(name, _)| name).collect();
+    let help = match module.rsplit_once('.') {
+        Some((outer, item)) if names.contains(&outer) => braces_help(outer, item),
+        _ => format!("the library has {}", names.join(", ")),
+    };
+    Diagnostic::new(Code::Name, span, format!("cannot find the module `{module}`")).help(help)
+}
+
+fn braces_help(module: &str, item: &str) -> String {
+    format!("to import an item of `{module}`, write `import {module}.{{{item}}};`")
+}

@@ -1,0 +1,111 @@
+//! The compile driver: it reads a program's files and takes them through the compiler's stages.
+
+mod load;
+pub mod pending;
+
+pub use load::{Loaded, STANDARD_LIBRARY, module_file, read_source};
+pub use pending::Options;
+
+use mpds_syntax::{Diagnostic, Sources, on_large_stack};
+use pending as mpds_check;
+use pending as mpds_lower;
+use std::collections::HashMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+pub struct Compiler {
+    pub options: Options,
+    /// The folder that imports are paths from. By default it is the main file's.
+    pub root: Option<PathBuf>,
+    /// Texts that stand in for files, such as an editor's unsaved buffers.
+    pub overlay: HashMap<PathBuf, String>,
+}
+
+/// What came of compiling a program.
+pub struct Compilation {
+    pub sources: Sources,
+    /// Errors and warnings, in the order of the files and of their text.
+    pub diagnostics: Vec<Diagnostic>,
+    /// The bytecode, unless there were errors or the program was only checked.
+    pub module: Option<mpds_bytecode::Module>,
+}
+
+impl Default for Compiler {
+    fn default() -> Compiler {
+        Compiler::new()
+    }
+}
+
+impl Compiler {
+    /// A compiler of programs that have a `main`.
+    pub fn new() -> Compiler {
+        Compiler::with_options(Options { require_main: true, ..Options::default() })
+    }
+
+    pub fn with_options(options: Options) -> Compiler {
+        Compiler { options, root: None, overlay: HashMap::new() }
+    }
+
+    /// The error is that the main file cannot be read. All else is a diagnostic.
+    pub fn compile_file(&self, path: &Path) -> io::Result<Compilation> {
+        Ok(self.compile_bytes(path, &self.read(path)?))
+    }
+
+    /// Compiles `text` as if it were the file `name`.
+    pub fn compile_text(&self, name: &str, text: &str) -> Compilation {
+        self.compile_bytes(Path::new(name), text.as_bytes())
+    }
+
+    /// Compiles a main file that has been read already.
+    pub fn compile_bytes(&self, path: &Path, bytes: &[u8]) -> Compilation {
+        on_large_stack(|| {
+            let (mut compilation, program) = self.check(path, bytes);
+            match program.map(|program| mpds_lower::lower(&program, &compilation.sources)) {
+                Some(Ok(module)) => compilation.module = Some(module),
+                Some(Err(error)) => compilation.diagnostics.push(error),
+                None => {}
+            }
+            compilation
+        })
+    }
+
+    /// Finds the errors and warnings, and generates no code.
+    pub fn check_bytes(&self, path: &Path, bytes: &[u8]) -> Compilation {
+        on_large_stack(|| self.check(path, bytes).0)
+    }
+
+    /// A file that does not parse or an import that fails would make every later error doubtful, so they end it.
+    fn check(&self, path: &Path, bytes: &[u8]) -> (Compilation, Option<mpds_core::Program>) {
+        let Loaded { sources, modules, mut diagnostics, .. } = self.load(path, bytes);
+        diagnostics.extend(load::emptiness(&modules[0]).filter(|_| diagnostics.is_empty()));
+        let mut program = None;
+        if diagnostics.is_empty() {
+            let checked = mpds_check::check(&modules, &self.options);
+            (diagnostics, program) = (checked.diagnostics, checked.program);
+        }
+        diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
+        (Compilation { sources, diagnostics, module: None }, program)
+    }
+
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self.overlay.get(path).map_or_else(|| read_source(path), |text| Ok(text.clone().into_bytes()))
+    }
+}
+
+impl Compilation {
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// Every diagnostic as `mpdsc` shows it, each followed by an empty line.
+    pub fn render(&self, colour: bool) -> String {
+        self.diagnostics.iter().map(|diagnostic| diagnostic.render(&self.sources, colour) + "\n\n").collect()
+    }
+
+    /// Writes the diagnostics to stderr, in colour if that is a terminal and the environment does not forbid it.
+    pub fn print_diagnostics(&self) {
+        let colour = anstream::AutoStream::choice(&io::stderr()) != anstream::ColorChoice::Never;
+        // If stderr is closed, there is nowhere to say so.
+        _ = anstream::stderr().write_all(self.render(colour).as_bytes());
+    }
+}

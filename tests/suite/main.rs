@@ -1,0 +1,5 @@
+//! Tests of the whole product. They are one binary, because each binary costs a link.
+
+mod support;
+
+mod compile;
