@@ -113,49 +113,60 @@ pub enum ExprKind {
     Unreachable,
 }
 
-impl Expr {
-    /// Visits the expressions directly below this one, in the order of evaluation.
-    pub fn for_each_child_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+/// The body of both traversals, which differ only in mutability.
+macro_rules! visit_children {
+    ($kind:expr, $visit:ident) => {{
         use ExprKind::*;
-        match &mut self.kind {
+        match $kind {
             Unit | Bool(_) | Int(_) | Float(_) | String(_) | Local(_) | Move(_) | Take { .. } => {}
             Continue(_) | Unreachable => {}
             Tuple(all) | Array(all) | Primitive(_, all) | Session(_, all) | Block(all) => {
-                all.iter_mut().for_each(visit)
+                all.into_iter().for_each($visit)
             }
-            Construct { fields: all, .. } | Call { args: all, .. } => all.iter_mut().for_each(visit),
-            Field(only, _) | Let(_, only) | Break(_, only) | Return(only) => visit(only),
-            Closure { body, .. } | Loop { body, .. } => visit(body),
+            Construct { fields: all, .. } | Call { args: all, .. } => all.into_iter().for_each($visit),
+            Field(only, _) | Let(_, only) | Break(_, only) | Return(only) => $visit(only),
+            Closure { body, .. } | Loop { body, .. } => $visit(body),
             Index { array, index: second } | ForEach { array, body: second, .. } => {
-                visit(array);
-                visit(second);
+                $visit(array);
+                $visit(second);
             }
             If { condition: first, then: second, otherwise: third }
             | For { lo: first, hi: second, body: third, .. } => {
-                visit(first);
-                visit(second);
-                visit(third);
+                $visit(first);
+                $visit(second);
+                $visit(third);
             }
             CallValue { callee, args, .. } => {
-                visit(callee);
-                args.iter_mut().for_each(visit);
+                $visit(callee);
+                args.into_iter().for_each($visit);
             }
             Assign { value, path, .. } => {
-                visit(value);
+                $visit(value);
                 for projection in path {
                     if let Projection::Index(index) = projection {
-                        visit(index);
+                        $visit(index);
                     }
                 }
             }
             Match { scrutinee, arms } => {
-                visit(scrutinee);
-                for arm in arms {
-                    arm.guard.iter_mut().for_each(&mut *visit);
-                    visit(&mut arm.body);
+                $visit(scrutinee);
+                for Arm { guard, body, .. } in arms {
+                    guard.into_iter().for_each(&mut *$visit);
+                    $visit(body);
                 }
             }
         }
+    }};
+}
+
+impl Expr {
+    /// Visits the expressions directly below this one, in the order of evaluation.
+    pub fn for_each_child<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
+        visit_children!(&self.kind, visit)
+    }
+
+    pub fn for_each_child_mut(&mut self, visit: &mut dyn FnMut(&mut Expr)) {
+        visit_children!(&mut self.kind, visit)
     }
 }
 

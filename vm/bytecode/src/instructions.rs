@@ -234,8 +234,8 @@ instructions! {
     Pure SetComplement { dst: (Write Word), a: (Read Word) }
     /// `dst = role in set`
     Pure SetContains { dst: (Write Int), set: (Read Word), role: (Read Int) }
-    /// `dst = casts[cast]`, with a size for each family. A negative size is 0.
-    Pure Cast { dst: (Write Word), cast: {Casts}, sizes: [Read Int] }
+    /// `dst = casts[cast]`, with a size for each family, or a failure if one is too large. A negative size is 0.
+    Fails Cast { dst: (Write Word), cast: {Casts}, sizes: [Read Int] }
 
     /// Calls a closure in a new thread.
     Waits Spawn { closure: (Take Word) }
