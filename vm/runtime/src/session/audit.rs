@@ -1,0 +1,244 @@
+//! Watched operations. An audit tests that endpoints partition their cast, and that threads and sessions form a forest.
+//! A seed adds chances to switch threads.
+
+use crate::thread::Task;
+use crate::wait::Commit;
+use crate::{Ending, Reply, Role, RoleSet, Value, Worker};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Under a seed, one operation in this many first lets other threads run.
+const DETOUR_ODDS: u8 = 4;
+
+/// What the checker proved of an endpoint.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Claim {
+    Plays(Role),
+    /// The role is in the cast, but another endpoint's.
+    Lacks(Role),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Node {
+    Thread(Task),
+    Session(u64),
+}
+
+/// An endpoint, which joins its session to the thread that holds it, or to nothing while it is in a queue.
+struct Edge {
+    session: u64,
+    holder: Option<Task>,
+}
+
+/// The graph of threads and sessions. Endpoints are known by their addresses.
+#[derive(Default)]
+pub(crate) struct Audit {
+    edges: FxHashMap<u64, Edge>,
+    incident: FxHashMap<Node, FxHashSet<u64>>,
+    casts: FxHashMap<u64, RoleSet>,
+    sessions: u64,
+}
+
+impl Audit {
+    fn add(&mut self, endpoint: Value, session: u64) {
+        self.edges.insert(endpoint.0, Edge { session, holder: None });
+        self.incident.entry(Node::Session(session)).or_default().insert(endpoint.0);
+    }
+
+    fn unlink(&mut self, node: Node, endpoint: Value) {
+        if self.incident.get_mut(&node).is_some_and(|edges| edges.remove(&endpoint.0) && edges.is_empty()) {
+            self.incident.remove(&node);
+            if let Node::Session(session) = node {
+                self.casts.remove(&session);
+            }
+        }
+    }
+
+    fn let_go(&mut self, endpoint: Value) {
+        if let Some(holder) = self.edges.get_mut(&endpoint.0).and_then(|edge| edge.holder.take()) {
+            self.unlink(Node::Thread(holder), endpoint);
+        }
+    }
+
+    fn remove(&mut self, endpoint: Value) {
+        self.let_go(endpoint);
+        if let Some(edge) = self.edges.remove(&endpoint.0) {
+            self.unlink(Node::Session(edge.session), endpoint);
+        }
+    }
+
+    fn cast(&self, endpoint: Value) -> &RoleSet {
+        &self.casts[&self.edges[&endpoint.0].session]
+    }
+
+    fn hold(&mut self, task: Task, endpoint: Value) -> Result<(), String> {
+        self.let_go(endpoint);
+        let session = self.edges[&endpoint.0].session;
+        if self.connected(Node::Thread(task), Node::Session(session)) {
+            return Err("a thread was given an endpoint of a session that it is already connected to".into());
+        }
+        self.edges.insert(endpoint.0, Edge { session, holder: Some(task) });
+        self.incident.entry(Node::Thread(task)).or_default().insert(endpoint.0);
+        Ok(())
+    }
+
+    /// Searches from both nodes, always on the side that has cost less, and so takes time for the smaller tree.
+    fn connected(&self, a: Node, b: Node) -> bool {
+        let degree = |node: &Node| self.incident.get(node).map_or(0, |edges| edges.len());
+        let mut side_of = FxHashMap::from_iter([(a, 0), (b, 1)]);
+        let (mut pending, mut cost) = ([vec![a], vec![b]], [0, 0]);
+        while let (Some(left), Some(right)) = (pending[0].last(), pending[1].last()) {
+            let side = usize::from(cost[0] + degree(left) > cost[1] + degree(right));
+            let Some(node) = pending[side].pop() else { break };
+            cost[side] += degree(&node) + 1;
+            for edge in self.incident.get(&node).into_iter().flatten().map(|endpoint| &self.edges[endpoint]) {
+                let Some(holder) = edge.holder else { continue };
+                let neighbour =
+                    if node == Node::Thread(holder) { Node::Session(edge.session) } else { Node::Thread(holder) };
+                match side_of.insert(neighbour, side) {
+                    None => pending[side].push(neighbour),
+                    Some(other) if other != side => return true,
+                    Some(_) => {}
+                }
+            }
+        }
+        false
+    }
+
+    /// Renames the smaller session.
+    fn merge(&mut self, a: u64, b: u64) {
+        let size = |session| self.incident[&Node::Session(session)].len();
+        let (kept, renamed) = if size(a) >= size(b) { (a, b) } else { (b, a) };
+        self.casts.remove(&renamed);
+        for endpoint in self.incident.remove(&Node::Session(renamed)).unwrap_or_default() {
+            self.edges.entry(endpoint).and_modify(|edge| edge.session = kept);
+            self.incident.entry(Node::Session(kept)).or_default().insert(endpoint);
+        }
+    }
+}
+
+fn require(truth: bool, otherwise: &str) -> Result<(), String> {
+    if truth { Ok(()) } else { Err(otherwise.into()) }
+}
+
+impl Worker {
+    /// Runs a test if this is an audit.
+    fn audit(&mut self, test: impl FnOnce(&mut Audit, Task) -> Result<(), String>) -> bool {
+        if !self.shared.config.audit {
+            return true;
+        }
+        let result = test(&mut self.shared.audit.lock(), Task(self.current));
+        result.map_err(|violation| self.fail_audit(violation)).is_ok()
+    }
+
+    /// Ends the program, because something that the checker proved is false. No `try` can hide that. The running thread
+    /// fails too, if the caller unwinds it.
+    #[cold]
+    pub fn fail_audit(&mut self, violation: String) -> Reply {
+        self.print_error(&format!("error: audit failed: {violation}\n"));
+        self.shared.end(Ending::AuditFailed(violation));
+        self.fail_quietly()
+    }
+
+    /// Comes before each operation that can wait, and gives its reply if it must not run now.
+    #[inline]
+    pub(super) fn watch(&mut self, endpoint: Value, claims: &[Claim]) -> Option<Reply> {
+        if self.watched { self.watch_closely(endpoint, claims) } else { None }
+    }
+
+    #[cold]
+    fn watch_closely(&mut self, endpoint: Value, claims: &[Claim]) -> Option<Reply> {
+        let sound = self.audit(|audit, _| {
+            claims.iter().try_for_each(|&claim| match claim {
+                Claim::Plays(role) => {
+                    require(endpoint.roles().contains(role), "an endpoint acted for a role that it lacks")
+                }
+                Claim::Lacks(role) => require(
+                    audit.cast(endpoint).contains(role) && !endpoint.roles().contains(role),
+                    "an endpoint addressed a role that no other endpoint plays",
+                ),
+            })
+        });
+        (!sound || self.random.as_mut().is_some_and(|random| random.u8(..DETOUR_ODDS) == 0)).then(|| {
+            self.commit = Commit::Retry;
+            Reply::WAIT
+        })
+    }
+
+    #[cold]
+    pub(super) fn watch_open(&mut self, cast: Value, endpoint: Value, sibling: Option<Value>) {
+        self.audit(|audit, task| {
+            audit.sessions += 1;
+            audit.casts.insert(audit.sessions, RoleSet::of(cast).into_owned());
+            [endpoint].into_iter().chain(sibling).for_each(|endpoint| audit.add(endpoint, audit.sessions));
+            audit.hold(task, endpoint)
+        });
+    }
+
+    #[cold]
+    pub(super) fn audit_split(&mut self, endpoint: Value, roles: &RoleSet) {
+        self.audit(|audit, _| {
+            let given = roles.intersection(audit.cast(endpoint));
+            require(given.intersection(&endpoint.roles()) == given, "an endpoint was split into roles that it lacks")
+        });
+    }
+
+    #[cold]
+    pub(super) fn watch_sibling(&mut self, endpoint: Value, sibling: Value) {
+        self.audit(|audit, _| {
+            audit.add(sibling, audit.edges[&endpoint.0].session);
+            Ok(())
+        });
+    }
+
+    #[cold]
+    pub(super) fn audit_cut(&mut self, a: Value, b: Value) -> bool {
+        self.audit(|audit, _| {
+            require(audit.edges[&a.0].session != audit.edges[&b.0].session, "a session was cut with itself")?;
+            require(audit.cast(a) == audit.cast(b), "sessions with different casts were cut")?;
+            require(a.roles().union(&b.roles()) == *audit.cast(a), "the endpoints of a cut do not cover their cast")?;
+            audit.merge(audit.edges[&a.0].session, audit.edges[&b.0].session);
+            audit.remove(b);
+            Ok(())
+        })
+    }
+
+    #[cold]
+    pub(super) fn audit_elim(&mut self, endpoint: Value) {
+        self.audit(|_, _| require(endpoint.roles().is_empty(), "an endpoint with roles was eliminated"));
+    }
+
+    #[cold]
+    pub(super) fn watch_gone(&mut self, endpoint: Value) {
+        self.audit(|audit, _| {
+            audit.remove(endpoint);
+            Ok(())
+        });
+    }
+
+    #[cold]
+    pub(super) fn watch_departure(&mut self, message: Value) {
+        self.audit(|audit, _| {
+            message.endpoints().into_iter().for_each(|endpoint| audit.let_go(endpoint));
+            Ok(())
+        });
+    }
+
+    #[cold]
+    pub(super) fn watch_arrival(&mut self, reply: Reply) {
+        self.watch_start(Task(self.current), reply.value().as_slice());
+    }
+
+    #[cold]
+    pub(crate) fn watch_resume(&mut self, task: Task) {
+        self.watch_arrival(task.get().mailbox);
+    }
+
+    #[cold]
+    pub(crate) fn watch_start(&mut self, task: Task, values: &[Value]) {
+        self.audit(|audit, _| {
+            let endpoints: Vec<_> = values.iter().flat_map(|value| value.endpoints()).collect();
+            endpoints.iter().for_each(|&endpoint| audit.let_go(endpoint));
+            endpoints.into_iter().try_for_each(|endpoint| audit.hold(task, endpoint))
+        });
+    }
+}

@@ -1,0 +1,115 @@
+//! Chunks of slots, of which lanes and logs are made: a word of the chunk's own, the slots, and a trailer.
+
+use super::control::{self, LENGTH_SHIFT, VACANT};
+use crate::sync::AtomicU64;
+use crate::{Value, Worker};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
+
+/// The address of a slot, in a chunk that the holder keeps alive.
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Cursor(*const AtomicU64);
+
+/// Native code reads it like any slot, and finds a word that sends it to the runtime.
+static ABSENT: u64 = control::ABSENT;
+
+/// A chunk of size 1 has room for one message. From there, size `n` has `2 << n` words.
+pub(super) type Size = u64;
+pub(super) const SMALLEST: Size = 1;
+
+#[inline]
+fn words(size: Size) -> usize {
+    if size == SMALLEST { 3 } else { 2 << size }
+}
+
+impl Cursor {
+    #[inline]
+    pub fn absent() -> Cursor {
+        Cursor((&raw const ABSENT).cast())
+    }
+
+    #[inline]
+    pub fn is_absent(self) -> bool {
+        self == Cursor::absent()
+    }
+
+    /// The slot that a control word names.
+    #[inline]
+    pub(super) fn named_by(word: u64) -> Cursor {
+        Cursor(control::address(word))
+    }
+
+    /// The control word of a `kind` that names this slot, to replace `old`.
+    #[inline]
+    pub(super) fn name(self, old: u64, kind: u64) -> u64 {
+        control::replacing(old, kind, self.0)
+    }
+
+    #[inline]
+    fn slot<'a>(self) -> &'a AtomicU64 {
+        // SAFETY: the holder keeps the chunk alive.
+        unsafe { &*self.0 }
+    }
+
+    #[inline]
+    pub(super) fn load(self) -> u64 {
+        if crate::sync::MODELLED && self.is_absent() { ABSENT } else { self.slot().load(Acquire) }
+    }
+
+    #[inline]
+    pub(super) fn store(self, word: u64) {
+        self.slot().store(word, Release);
+    }
+
+    #[inline]
+    pub(super) fn next(self) -> Cursor {
+        Cursor(self.0.wrapping_add(1))
+    }
+
+    /// The start and the size of this slot's chunk. It takes a walk to the trailer.
+    #[inline]
+    pub(super) fn chunk(mut self) -> (Cursor, Size) {
+        loop {
+            let word = self.load();
+            if Value::from_word(word).is_none() && word >> LENGTH_SHIFT != 0 {
+                let size = word >> LENGTH_SHIFT;
+                return (Cursor(self.0.wrapping_sub(words(size) - 1)), size);
+            }
+            self = self.next();
+        }
+    }
+}
+
+impl Worker {
+    /// Gives the start of a new chunk, which holds `own`.
+    #[inline]
+    pub(super) fn new_chunk(&mut self, size: Size, own: u64) -> Cursor {
+        let words = words(size);
+        let start = self.heap.allocate(words).cast::<AtomicU64>();
+        // SAFETY: all are within the fresh allocation.
+        unsafe {
+            start.write(AtomicU64::new(own));
+            (1..words - 1).for_each(|index| start.add(index).write(AtomicU64::new(VACANT)));
+            start.add(words - 1).write(AtomicU64::new(VACANT | size << LENGTH_SHIFT));
+        }
+        Cursor(start)
+    }
+
+    /// Frees the chunk of a slot, which nobody else can reach.
+    #[inline]
+    pub(super) fn free_chunk(&mut self, slot: Cursor) {
+        let (start, size) = slot.chunk();
+        // SAFETY: the caller's promise, and the size that it was made with.
+        unsafe { self.heap.free(start.0.cast_mut().cast(), words(size)) };
+    }
+
+    /// Changes a slot that was just seen to hold `old`, unless the other end has changed it first.
+    #[inline]
+    pub(crate) fn replace(&self, slot: Cursor, old: u64, new: u64) -> bool {
+        if self.alone {
+            slot.store(new);
+            return true;
+        }
+        slot.slot().compare_exchange(old, new, AcqRel, Acquire).is_ok()
+    }
+}

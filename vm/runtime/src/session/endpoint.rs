@@ -1,0 +1,148 @@
+//! Endpoints: the roles that one plays, and its cursors. Only its owner's thread touches it.
+
+use super::chunk::Cursor;
+use super::state::Session;
+use super::table::{LaneTable, Port};
+use crate::value::Header;
+use crate::{RoleSet, Value, Worker, tag};
+use std::borrow::Cow;
+
+#[repr(C)]
+pub(crate) struct Endpoint {
+    header: Header,
+    pub outgoing: Cursor,
+    pub incoming: Cursor,
+    pub log: Cursor,
+    pub session: *mut Session,
+    /// Its roles as a small `Int`, or else a `Box<Wide>`.
+    pub wide: u64,
+}
+
+/// What an endpoint of a session of two does without.
+#[repr(C)]
+pub(crate) struct Wide {
+    pub lanes: LaneTable,
+    roles: RoleSet,
+}
+
+impl Value {
+    #[inline]
+    pub(super) fn endpoint<'a>(self) -> &'a mut Endpoint {
+        debug_assert!(self.has_tag(tag::ENDPOINT));
+        // SAFETY: it is a live endpoint, which only its owner's thread uses.
+        unsafe { &mut *(self.0 as *mut Endpoint) }
+    }
+
+    /// The roles that an endpoint plays.
+    pub fn roles<'a>(self) -> Cow<'a, RoleSet> {
+        self.endpoint().roles()
+    }
+}
+
+impl Endpoint {
+    /// Whether it has done its part of an unbuffered broadcast or end, and waits for the others to do theirs.
+    pub(super) fn is_committed(&self) -> bool {
+        self.header.scanned != 0
+    }
+
+    pub(super) fn set_committed(&mut self, committed: bool) {
+        self.header.scanned = committed.into();
+    }
+
+    #[inline]
+    fn as_wide<'a>(&self) -> Option<&'a mut Wide> {
+        // SAFETY: an even word is the box that `widen` made, which this endpoint owns.
+        (!Value(self.wide).is_small_int()).then(|| unsafe { &mut *(self.wide as *mut Wide) })
+    }
+
+    fn widen<'a>(&mut self) -> &'a mut Wide {
+        self.as_wide().unwrap_or_else(|| {
+            let wide = Box::leak(Box::new(Wide { lanes: LaneTable::new(), roles: self.roles().into_owned() }));
+            self.wide = (&raw mut *wide) as u64;
+            wide
+        })
+    }
+
+    pub(super) fn roles<'a>(&self) -> Cow<'a, RoleSet> {
+        self.as_wide().map_or_else(|| RoleSet::of(Value(self.wide)), |wide| Cow::Borrowed(&wide.roles))
+    }
+
+    pub(super) fn set_roles(&mut self, roles: RoleSet) {
+        match roles.as_mask().filter(|_| self.as_wide().is_none()) {
+            Some(mask) => self.wide = mask.0,
+            None => self.widen().roles = roles,
+        }
+    }
+
+    /// Gives up roles, and the ends of lanes that belong to them.
+    pub(super) fn give_up(&mut self, roles: &RoleSet) -> Vec<(Port, Cursor)> {
+        let mut ends = Vec::new();
+        let local = if self.roles().contains(0) { 0 } else { 1 };
+        if roles.contains(local) {
+            for (writes, cursor) in [(true, &mut self.outgoing), (false, &mut self.incoming)] {
+                if !cursor.is_absent() {
+                    ends.push((Port { local, remote: 1 - local, writes }, std::mem::replace(cursor, Cursor::absent())));
+                }
+            }
+        }
+        if let Some(wide) = self.as_wide() {
+            wide.lanes.extract(roles, &mut ends);
+            wide.roles.subtract(roles);
+        } else {
+            let mut kept = self.roles().into_owned();
+            kept.subtract(roles);
+            self.set_roles(kept);
+        }
+        ends
+    }
+
+    /// How much it would take to move all that it has.
+    pub(super) fn weight(&self) -> usize {
+        self.as_wide().map_or(0, |wide| wide.lanes.len() + wide.roles.range_count())
+    }
+
+    /// The cursor of a port, if there is a place for it. It is absent until the port is first used.
+    #[inline]
+    pub(super) fn cursor(&mut self, port: Port) -> Option<&mut Cursor> {
+        match (port.is_direct(), port.writes) {
+            (true, true) => Some(&mut self.outgoing),
+            (true, false) => Some(&mut self.incoming),
+            _ => Some(self.as_wide()?.lanes.cursor(port)),
+        }
+    }
+
+    pub(super) fn adopt(&mut self, port: Port, cursor: Cursor) {
+        match (port.is_direct(), port.writes) {
+            (true, true) => self.outgoing = cursor,
+            (true, false) => self.incoming = cursor,
+            _ => self.widen().lanes.insert(port, cursor),
+        }
+    }
+}
+
+impl Worker {
+    /// `roles` is a small `Int`.
+    #[inline]
+    pub(super) fn new_endpoint(&mut self, session: *mut Session, roles: Value) -> Value {
+        let (outgoing, incoming, log) = (Cursor::absent(), Cursor::absent(), Cursor::absent());
+        let header = Header::new(tag::ENDPOINT, 0, 5);
+        Value(self.heap.place(Endpoint { header, outgoing, incoming, log, session, wide: roles.0 }) as u64)
+    }
+
+    /// Frees an endpoint that has left its session, and passes each end that it has of a lane to `close`.
+    #[inline]
+    pub(super) fn free_endpoint(&mut self, endpoint: Value, mut close: impl FnMut(&mut Worker, Cursor)) {
+        // SAFETY: the caller has used it up.
+        let endpoint = unsafe { self.heap.take(endpoint.0 as *mut Endpoint) };
+        for cursor in [endpoint.outgoing, endpoint.incoming] {
+            if !cursor.is_absent() {
+                close(self, cursor);
+            }
+        }
+        if let Some(wide) = endpoint.as_wide() {
+            // SAFETY: the endpoint owned the box.
+            let wide = unsafe { Box::from_raw(wide) };
+            wide.lanes.cursors().for_each(|cursor| close(self, cursor));
+        }
+    }
+}

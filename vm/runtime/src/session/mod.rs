@@ -1,0 +1,166 @@
+//! The operations on sessions. An endpoint is lent to them unless they use it up; casts and role sets always are.
+
+mod audit;
+mod chunk;
+pub mod control;
+mod end;
+mod endpoint;
+mod lane;
+mod link;
+mod log;
+mod state;
+mod table;
+
+pub(crate) use audit::Audit;
+pub(crate) use chunk::Cursor;
+pub(crate) use endpoint::{Endpoint, Wide};
+pub(crate) use table::LaneTable;
+
+use crate::{Reply, Role, RoleSet, Value, Worker};
+use audit::Claim;
+use table::Port;
+
+impl Worker {
+    /// A new session, as the endpoint that plays the whole cast.
+    pub fn open(&mut self, cast: Value) -> Value {
+        let endpoint = self.open_session(cast);
+        if self.watched {
+            self.watch_open(cast, endpoint, None);
+        }
+        endpoint
+    }
+
+    /// A new session, in which a new thread plays `roles`. Gives the endpoint of the rest.
+    pub fn fork(&mut self, cast: Value, roles: Value, closure: Value) -> Value {
+        let (parent, child) = self.open_two(cast, roles);
+        if self.watched {
+            self.watch_open(cast, parent, Some(child));
+        }
+        self.spawn_with(closure, child);
+        parent
+    }
+
+    /// Gives some of an endpoint's roles to a new thread.
+    pub fn split(&mut self, endpoint: Value, roles: Value, closure: Value) {
+        let child = self.detach(endpoint, &RoleSet::of(roles));
+        self.spawn_with(closure, child);
+    }
+
+    /// Gives some of an endpoint's roles to a new endpoint, which the caller must pass to another thread.
+    pub fn detach(&mut self, endpoint: Value, roles: &RoleSet) -> Value {
+        if self.watched {
+            self.audit_split(endpoint, roles);
+        }
+        let child = self.split_off(endpoint.endpoint(), roles);
+        if self.watched {
+            self.watch_sibling(endpoint, child);
+        }
+        child
+    }
+
+    /// Uses up both endpoints, and gives the one that plays the roles that they have in common.
+    pub fn cut(&mut self, a: Value, b: Value) -> Value {
+        let (residual, spent) = if a.endpoint().weight() >= b.endpoint().weight() { (a, b) } else { (b, a) };
+        if !self.watched || self.audit_cut(residual, spent) {
+            self.join(residual, spent);
+        } else {
+            self.release(spent);
+        }
+        residual
+    }
+
+    /// Uses up an endpoint that has no roles.
+    pub fn elim(&mut self, endpoint: Value) {
+        if self.watched {
+            self.audit_elim(endpoint);
+        }
+        self.eliminate(endpoint);
+    }
+
+    #[inline]
+    pub fn send(&mut self, endpoint: Value, from: Role, to: Role, message: Value) -> Reply {
+        let port = Port { local: from, remote: to, writes: true };
+        Self::hand_over(message);
+        if !self.watched && endpoint.endpoint().cursor(port).is_some_and(|cursor| self.try_push(cursor, message)) {
+            return Reply::DONE;
+        }
+        self.send_slowly(endpoint, port, message)
+    }
+
+    #[inline(never)]
+    fn send_slowly(&mut self, endpoint: Value, port: Port, message: Value) -> Reply {
+        if self.watched {
+            if let Some(reply) = self.watch(endpoint, &[Claim::Plays(port.local), Claim::Lacks(port.remote)]) {
+                return reply;
+            }
+            self.watch_departure(message);
+        }
+        let cursor = self.port(endpoint.endpoint(), port);
+        self.push(cursor, message)
+    }
+
+    #[inline]
+    pub fn receive(&mut self, endpoint: Value, from: Role, to: Role) -> Reply {
+        let port = Port { local: to, remote: from, writes: false };
+        if !self.watched
+            && let Some(reply) = endpoint.endpoint().cursor(port).and_then(|cursor| self.try_pop(cursor))
+        {
+            return reply;
+        }
+        self.receive_slowly(endpoint, port)
+    }
+
+    #[inline(never)]
+    fn receive_slowly(&mut self, endpoint: Value, port: Port) -> Reply {
+        if let Some(reply) = self.watch(endpoint, &[Claim::Plays(port.local), Claim::Lacks(port.remote)]) {
+            return reply;
+        }
+        let cursor = self.port(endpoint.endpoint(), port);
+        let reply = self.pop(cursor);
+        if self.watched {
+            self.watch_arrival(reply);
+        }
+        reply
+    }
+
+    pub fn broadcast(&mut self, endpoint: Value, from: Role, message: Value) -> Reply {
+        let reply = self.watch(endpoint, &[Claim::Plays(from)]);
+        let reply = reply.unwrap_or_else(|| self.append(endpoint.endpoint(), message));
+        self.collected(reply)
+    }
+
+    #[inline]
+    pub fn receive_broadcast(&mut self, endpoint: Value, from: Role) -> Reply {
+        if !self.watched
+            && !self.sync
+            && let Some(message) = self.try_read(endpoint.endpoint())
+        {
+            return message.into();
+        }
+        self.receive_broadcast_slowly(endpoint, from)
+    }
+
+    #[inline(never)]
+    fn receive_broadcast_slowly(&mut self, endpoint: Value, from: Role) -> Reply {
+        let reply = self.watch(endpoint, &[Claim::Lacks(from)]);
+        let reply = reply.unwrap_or_else(|| self.read(endpoint.endpoint(), from));
+        self.collected(reply)
+    }
+
+    /// Frees the entries that were dropped from a log. They hold no endpoints, so the session may still be locked.
+    #[inline]
+    fn collected(&mut self, reply: Reply) -> Reply {
+        self.collect();
+        reply
+    }
+
+    /// Uses up the endpoint.
+    pub fn close(&mut self, endpoint: Value, at: Role) -> Reply {
+        self.watch(endpoint, &[Claim::Plays(at)]).unwrap_or_else(|| self.end(endpoint, at, true))
+    }
+
+    /// Uses up the endpoint.
+    pub fn wait(&mut self, endpoint: Value, at: Role) -> Reply {
+        self.watch(endpoint, &[Claim::Lacks(at)]).unwrap_or_else(|| self.end(endpoint, at, false))
+    }
+}

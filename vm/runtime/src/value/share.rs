@@ -1,0 +1,104 @@
+//! Preparing a value to cross to another thread.
+//!
+//! What a shared object reaches is shared too, so a walk stops there, and immutable data is walked once in its life.
+//! Whatever holds an array stays local, since the array may later be given local elements. It has one owner anyway.
+
+use crate::{Value, Worker, tag};
+use smallvec::SmallVec;
+use std::sync::atomic::Ordering::Relaxed;
+
+enum Step {
+    Enter(Value),
+    /// With the number of mutable objects that had been met before it.
+    Leave(Value, usize),
+}
+
+impl Value {
+    #[inline]
+    fn is_local(self) -> bool {
+        self.is_pointer() && self.header().count.load(Relaxed) > 0
+    }
+
+    /// Shows the values that an object holds, and tells whether it can be given others.
+    #[inline]
+    fn each_child(self, mut visit: impl FnMut(Value)) -> bool {
+        match self.header().tag {
+            tag::STRING | tag::ENDPOINT => false,
+            tag::ARRAY => {
+                self.array_values().iter().copied().for_each(visit);
+                true
+            }
+            tag::OPAQUE => {
+                self.opaque_contents().values(&mut visit);
+                self.opaque_contents().is_mutable()
+            }
+            _ => {
+                self.scanned_fields().iter().copied().for_each(visit);
+                false
+            }
+        }
+    }
+
+    /// The endpoints in a value.
+    pub(crate) fn endpoints(self) -> Vec<Value> {
+        let (mut found, mut pending) = (Vec::new(), vec![self]);
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some(value) = pending.pop() {
+            if value.has_tag(tag::ENDPOINT) {
+                found.push(value);
+            } else if value.is_local() && seen.insert(value.0) {
+                value.each_child(|child| pending.push(child));
+            }
+        }
+        found
+    }
+
+    /// Makes the counts atomic in all of a value that several threads may come to hold.
+    pub fn share(self) {
+        if !self.is_local() {
+            return;
+        }
+        let mut steps: SmallVec<[Step; 16]> = smallvec::smallvec![Step::Enter(self)];
+        let mut mutable = 0;
+        while let Some(step) = steps.pop() {
+            match step {
+                Step::Enter(object) if object.is_local() => {
+                    steps.push(Step::Leave(object, mutable));
+                    let can_change = object.each_child(|child| {
+                        if child.is_local() {
+                            steps.push(Step::Enter(child));
+                        }
+                    });
+                    mutable += usize::from(can_change || object.has_tag(tag::ENDPOINT));
+                }
+                Step::Leave(object, before) if before == mutable => {
+                    let count = &object.header().count;
+                    count.store(-count.load(Relaxed), Relaxed);
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Worker {
+    /// Prepares a reference that one other thread is about to take over. If it is the only one, the object just moves.
+    #[inline]
+    pub(crate) fn hand_over(value: Value) {
+        if value.is_local() {
+            Self::hand_over_object(value);
+        }
+    }
+
+    fn hand_over_object(object: Value) {
+        if object.is_unique() {
+            object.each_child(|child| {
+                if child.is_local() {
+                    child.share();
+                }
+            });
+        } else {
+            object.share();
+        }
+    }
+}
