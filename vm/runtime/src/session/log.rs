@@ -32,7 +32,7 @@ fn is_behind(cursor: Cursor) -> bool {
 
 impl Worker {
     /// Sends a value, which can be copied, to every other endpoint.
-    pub(super) fn append(&mut self, endpoint: &mut Endpoint, message: Value) -> Reply {
+    pub(super) fn write_entry(&mut self, endpoint: &mut Endpoint, message: Value) -> Reply {
         let mut session = self.lock_session(endpoint);
         let details = session.details();
         if !endpoint.is_committed() {
@@ -91,7 +91,7 @@ impl Worker {
         Some(message.retain())
     }
 
-    pub(super) fn read(&mut self, endpoint: &mut Endpoint, from: Role) -> Reply {
+    pub(super) fn read_entry(&mut self, endpoint: &mut Endpoint, from: Role) -> Reply {
         let mut session = self.lock_session(endpoint);
         let details = session.details();
         self.reach_entry(endpoint, details);

@@ -125,7 +125,7 @@ impl Worker {
 
     pub fn broadcast(&mut self, endpoint: Value, from: Role, message: Value) -> Reply {
         let reply = self.watch(endpoint, &[Claim::Plays(from)]);
-        let reply = reply.unwrap_or_else(|| self.append(endpoint.endpoint(), message));
+        let reply = reply.unwrap_or_else(|| self.write_entry(endpoint.endpoint(), message));
         self.collected(reply)
     }
 
@@ -143,7 +143,7 @@ impl Worker {
     #[inline(never)]
     fn receive_broadcast_slowly(&mut self, endpoint: Value, from: Role) -> Reply {
         let reply = self.watch(endpoint, &[Claim::Lacks(from)]);
-        let reply = reply.unwrap_or_else(|| self.read(endpoint.endpoint(), from));
+        let reply = reply.unwrap_or_else(|| self.read_entry(endpoint.endpoint(), from));
         self.collected(reply)
     }
 
