@@ -1,3 +1,4 @@
 //! The MPDS compiler and virtual machine as a library.
 
 pub mod compile;
+pub mod run;

@@ -1,3 +1,12 @@
 //! `mpds-vm`, the virtual machine.
 
-fn main() {}
+mod command;
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() {
+    std::process::exit(command::Arguments::parse().execute());
+}

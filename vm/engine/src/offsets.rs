@@ -1,0 +1,11 @@
+//! Where native code finds the fields of a [`Context`] and of a [`Point`], in bytes.
+
+use crate::{Context, Point};
+use std::mem::offset_of;
+
+pub const SPILL: i32 = offset_of!(Context, spill) as i32;
+pub const REPLY: i32 = offset_of!(Context, reply) as i32;
+pub const REGISTERS: i32 = offset_of!(Context, registers) as i32;
+pub const ARGUMENTS: i32 = offset_of!(Context, arguments) as i32;
+pub const POINT_PC: i32 = offset_of!(Point, pc) as i32;
+pub const POINT_PAUSE: i32 = offset_of!(Point, pause) as i32;

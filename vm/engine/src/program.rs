@@ -1,0 +1,140 @@
+//! A module that is ready to run.
+
+use crate::point::Points;
+use crate::{Pause, Point};
+use mpds_bytecode::{Constant, Extern, Function, Module, Reg};
+use mpds_runtime::{Constants, Reply, Value, Worker};
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// Implements an `extern fn`. It borrows its arguments, and they and its result are raw or words as the [`Extern`]
+/// says. It may instead reply that the thread must wait, and be called again, or that it has failed.
+pub type Builtin = Box<dyn Fn(&mut Worker, &[u64]) -> Result<u64, Reply> + Send + Sync>;
+
+/// Finds the implementation of an `extern fn`, or says why there is none.
+pub type Resolver<'a> = &'a dyn Fn(&Extern) -> Result<Builtin, String>;
+
+/// How far a function has come: never called, interpreted, or at the address of its native code.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct Entry(AtomicUsize);
+
+impl Entry {
+    /// Every greater value is an address.
+    pub const INTERPRETED: usize = 1;
+
+    #[inline]
+    pub fn native_code(&self) -> Option<usize> {
+        Some(self.0.load(Ordering::Acquire)).filter(|&state| state > Entry::INTERPRETED)
+    }
+
+    pub fn set_native_code(&self, address: usize) {
+        self.0.store(address, Ordering::Release);
+    }
+
+    /// Whether it has been called, and has no native code.
+    #[inline]
+    pub fn is_interpreted(&self) -> bool {
+        self.0.load(Ordering::Relaxed) == Entry::INTERPRETED
+    }
+
+    pub fn was_called(&self) -> bool {
+        self.0.load(Ordering::Relaxed) != 0
+    }
+
+    #[inline]
+    pub fn note_call(&self) {
+        if !self.was_called() {
+            // Losing to the compiler is as good.
+            let _ = self.0.compare_exchange(0, Entry::INTERPRETED, Ordering::Relaxed, Ordering::Relaxed);
+        }
+    }
+}
+
+/// Native code holds addresses of its parts, so it serves one [`Compiler`](crate::Compiler) only.
+pub struct Program {
+    module: Module,
+    constants: Box<[Value]>,
+    _constant_objects: Constants,
+    builtins: Box<[Builtin]>,
+    entries: Box<[Entry]>,
+    points: Box<[Points]>,
+    native_gate: AtomicUsize,
+}
+
+impl Program {
+    /// Verifies a module, and finds its `extern fn`s.
+    pub fn load(module: Module, resolve: Resolver) -> Result<Program, String> {
+        module.verify().map_err(|invalid| invalid.to_string())?;
+        let mut objects = Constants::new();
+        let constants = module.constants.iter().map(|constant| match constant {
+            Constant::String(text) => objects.string(text),
+            Constant::Set(mask) => objects.int(*mask),
+        });
+        Ok(Program {
+            constants: constants.collect(),
+            _constant_objects: objects,
+            builtins: module.externs.iter().map(resolve).collect::<Result<_, _>>()?,
+            entries: module.functions.iter().map(|_| Entry::default()).collect(),
+            points: module.functions.iter().map(|_| Points::default()).collect(),
+            native_gate: AtomicUsize::new(0),
+            module,
+        })
+    }
+
+    #[inline]
+    pub fn module(&self) -> &Module {
+        &self.module
+    }
+
+    #[inline]
+    pub fn function(&self, index: u32) -> &Function {
+        &self.module.functions[index as usize]
+    }
+
+    #[inline]
+    pub fn constant(&self, index: u32) -> Value {
+        self.constants[index as usize]
+    }
+
+    #[inline]
+    pub(crate) fn builtin(&self, index: u32) -> &Builtin {
+        &self.builtins[index as usize]
+    }
+
+    /// The entries of all functions lie one after another.
+    #[inline]
+    pub fn entry(&self, function: u32) -> &Entry {
+        &self.entries[function as usize]
+    }
+
+    #[inline]
+    pub fn point(&self, function: u32, pc: u32, pause: Pause) -> &Point {
+        self.points[function as usize].get(self.function(function), function, pc, pause)
+    }
+
+    /// The registers that may be read, from an instruction on, before they are written.
+    pub fn live_before(&self, function: u32, pc: u32) -> impl Iterator<Item = Reg> {
+        let live = self.points[function as usize].live_before(self.function(function), pc);
+        live.iter().collect::<Vec<_>>().into_iter()
+    }
+
+    /// The address of a [`NativeGate`](crate::NativeGate), which must be set before any point has native code.
+    pub fn set_native_gate(&self, address: usize) {
+        self.native_gate.store(address, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn native_gate(&self) -> usize {
+        self.native_gate.load(Ordering::Relaxed)
+    }
+}
+
+/// The targets of backward jumps. Every loop passes one, so that is where a thread can be interrupted.
+pub fn loop_heads(function: &Function) -> BTreeSet<u32> {
+    let mut heads = BTreeSet::new();
+    for (pc, instr) in (0..).zip(&function.code) {
+        instr.targets(&function.tables, |target| heads.extend((target <= pc).then_some(target)));
+    }
+    heads
+}
