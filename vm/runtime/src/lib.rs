@@ -11,6 +11,7 @@ mod blocking;
 mod engine;
 mod failure;
 pub mod layout;
+mod observer;
 mod output;
 mod party;
 mod roles;
@@ -26,6 +27,7 @@ mod worker;
 
 pub use engine::{Engine, Poll, Reply, Resume, Stop};
 pub use failure::Failure;
+pub use observer::{Event, Observer, Operation};
 pub use party::{Party, Signal};
 pub use roles::{MAX_FAMILY_PLACE, MAX_FAMILY_SIZE, Role, RoleSet, family_role, role_parts};
 pub use service::{Broker, Service, Static};

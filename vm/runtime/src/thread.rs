@@ -2,7 +2,7 @@
 
 use crate::party::{Party, Signal};
 use crate::scheduler::TimerKey;
-use crate::{Reply, Resume, Value, Worker};
+use crate::{Event, Reply, Resume, Value, Worker};
 use std::any::Any;
 use std::ptr::null_mut;
 use std::time::Instant;
@@ -78,6 +78,7 @@ impl Worker {
         Self::hand_over(words[0]);
         let task = self.new_thread(self.entry, words);
         if self.watched {
+            self.observe(Event::Started { thread: task.0.addr(), closure: words[0] });
             self.watch_start(task, words);
         }
         task

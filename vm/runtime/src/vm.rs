@@ -7,7 +7,7 @@ use crate::service::{Broker, LocalBroker};
 use crate::session::Audit;
 use crate::thread::Task;
 use crate::value::Pool;
-use crate::{Engine, Failure, Resume, Thread, Value, Worker};
+use crate::{Engine, Failure, Observer, Resume, Thread, Value, Worker};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -31,19 +31,20 @@ pub struct Config {
     pub audit: bool,
     /// Fill in [`Outcome::leaked`], which takes a walk over the heap.
     pub count_leaks: bool,
+    pub observer: Option<Arc<dyn Observer>>,
 }
 
 impl Default for Config {
     fn default() -> Config {
         let workers = std::thread::available_parallelism().map_or(1, usize::from);
-        Config { workers, sync: false, seed: None, audit: false, count_leaks: false }
+        Config { workers, sync: false, seed: None, audit: false, count_leaks: false, observer: None }
     }
 }
 
 impl Config {
     /// Whether every session operation must go through the runtime, with no inline fast path.
     pub fn is_watched(&self) -> bool {
-        self.audit || self.seed.is_some()
+        self.audit || self.seed.is_some() || self.observer.is_some()
     }
 }
 

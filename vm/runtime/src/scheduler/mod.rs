@@ -60,11 +60,7 @@ impl Worker {
     pub(crate) fn run(&mut self, task: Task) {
         self.current = task.0;
         self.statistics.switches += 1;
-        if self.watched {
-            self.watch_resume(task);
-        }
-        // SAFETY: this worker holds the thread, and the engine set the function that resumes it.
-        let stop = unsafe { (task.get().resume)(self, task.0) };
+        let stop = if self.watched { self.resume_watched(task) } else { self.resume(task) };
         // Native code may have gone straight on to other threads.
         let task = Task(self.current);
         match stop {
@@ -77,6 +73,12 @@ impl Worker {
             }
             Stop::Failed => self.finish_failed(task),
         }
+    }
+
+    #[inline]
+    pub(crate) fn resume(&mut self, task: Task) -> Stop {
+        // SAFETY: this worker holds the thread, and the engine set the function that resumes it.
+        unsafe { (task.get().resume)(self, task.0) }
     }
 
     #[inline]

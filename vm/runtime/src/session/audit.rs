@@ -3,7 +3,7 @@
 
 use crate::thread::Task;
 use crate::wait::Commit;
-use crate::{Ending, Reply, Role, RoleSet, Value, Worker};
+use crate::{Ending, Event, Operation, Reply, Role, RoleSet, Stop, Value, Worker};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Under a seed, one operation in this many first lets other threads run.
@@ -11,7 +11,7 @@ const DETOUR_ODDS: u8 = 4;
 
 /// What the checker proved of an endpoint.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Claim {
+enum Claim {
     Plays(Role),
     /// The role is in the cast, but another endpoint's.
     Lacks(Role),
@@ -139,14 +139,32 @@ impl Worker {
         self.fail_quietly()
     }
 
-    /// Comes before each operation that can wait, and gives its reply if it must not run now.
+    /// Surrounds each operation that can wait.
     #[inline]
-    pub(super) fn watch(&mut self, endpoint: Value, claims: &[Claim]) -> Option<Reply> {
-        if self.watched { self.watch_closely(endpoint, claims) } else { None }
+    pub(super) fn watch(
+        &mut self,
+        endpoint: Value,
+        operation: Operation,
+        perform: impl FnOnce(&mut Worker) -> Reply,
+    ) -> Reply {
+        let early = if self.watched { self.watch_attempt(endpoint, operation) } else { None };
+        let reply = early.unwrap_or_else(|| perform(self));
+        if self.watched {
+            self.watch_reply(reply);
+        }
+        reply
     }
 
+    /// Gives the operation's reply if it must not run now.
     #[cold]
-    fn watch_closely(&mut self, endpoint: Value, claims: &[Claim]) -> Option<Reply> {
+    fn watch_attempt(&mut self, endpoint: Value, operation: Operation) -> Option<Reply> {
+        self.observe(Event::Attempted { endpoint, operation });
+        let claims: &[Claim] = match operation {
+            Operation::Send { from, to } => &[Claim::Plays(from), Claim::Lacks(to)],
+            Operation::Receive { from, to } => &[Claim::Plays(to), Claim::Lacks(from)],
+            Operation::Broadcast { from: role } | Operation::Close { at: role } => &[Claim::Plays(role)],
+            Operation::ReceiveBroadcast { from: role } | Operation::Wait { at: role } => &[Claim::Lacks(role)],
+        };
         let sound = self.audit(|audit, _| {
             claims.iter().try_for_each(|&claim| match claim {
                 Claim::Plays(role) => {
@@ -166,6 +184,10 @@ impl Worker {
 
     #[cold]
     pub(super) fn watch_open(&mut self, cast: Value, endpoint: Value, sibling: Option<Value>) {
+        self.observe(Event::Opened { endpoint, cast });
+        if let Some(sibling) = sibling {
+            self.observe(Event::Sibling { endpoint, sibling });
+        }
         self.audit(|audit, task| {
             audit.sessions += 1;
             audit.casts.insert(audit.sessions, RoleSet::of(cast).into_owned());
@@ -184,6 +206,7 @@ impl Worker {
 
     #[cold]
     pub(super) fn watch_sibling(&mut self, endpoint: Value, sibling: Value) {
+        self.observe(Event::Sibling { endpoint, sibling });
         self.audit(|audit, _| {
             audit.add(sibling, audit.edges[&endpoint.0].session);
             Ok(())
@@ -192,6 +215,7 @@ impl Worker {
 
     #[cold]
     pub(super) fn audit_cut(&mut self, a: Value, b: Value) -> bool {
+        self.observe(Event::Cut { residual: a, spent: b });
         self.audit(|audit, _| {
             require(audit.edges[&a.0].session != audit.edges[&b.0].session, "a session was cut with itself")?;
             require(audit.cast(a) == audit.cast(b), "sessions with different casts were cut")?;
@@ -209,6 +233,7 @@ impl Worker {
 
     #[cold]
     pub(super) fn watch_gone(&mut self, endpoint: Value) {
+        self.observe(Event::Gone { endpoint });
         self.audit(|audit, _| {
             audit.remove(endpoint);
             Ok(())
@@ -224,13 +249,18 @@ impl Worker {
     }
 
     #[cold]
-    pub(super) fn watch_arrival(&mut self, reply: Reply) {
+    fn watch_reply(&mut self, reply: Reply) {
+        self.observe(Event::Replied(reply));
         self.watch_start(Task(self.current), reply.value().as_slice());
     }
 
     #[cold]
-    pub(crate) fn watch_resume(&mut self, task: Task) {
-        self.watch_arrival(task.get().mailbox);
+    pub(crate) fn resume_watched(&mut self, task: Task) -> Stop {
+        self.observe(Event::Resumed);
+        self.watch_reply(task.get().mailbox);
+        let stop = self.resume(task);
+        self.observe(Event::Stopped(stop));
+        stop
     }
 
     #[cold]

@@ -16,8 +16,7 @@ pub(crate) use chunk::Cursor;
 pub(crate) use endpoint::{Endpoint, Wide};
 pub(crate) use table::LaneTable;
 
-use crate::{Reply, Role, RoleSet, Value, Worker};
-use audit::Claim;
+use crate::{Operation, Reply, Role, RoleSet, Value, Worker};
 use table::Port;
 
 impl Worker {
@@ -89,14 +88,13 @@ impl Worker {
 
     #[inline(never)]
     fn send_slowly(&mut self, endpoint: Value, port: Port, message: Value) -> Reply {
-        if self.watched {
-            if let Some(reply) = self.watch(endpoint, &[Claim::Plays(port.local), Claim::Lacks(port.remote)]) {
-                return reply;
+        self.watch(endpoint, Operation::Send { from: port.local, to: port.remote }, |worker| {
+            if worker.watched {
+                worker.watch_departure(message);
             }
-            self.watch_departure(message);
-        }
-        let cursor = self.port(endpoint.endpoint(), port);
-        self.push(cursor, message)
+            let cursor = worker.port(endpoint.endpoint(), port);
+            worker.push(cursor, message)
+        })
     }
 
     #[inline]
@@ -112,20 +110,15 @@ impl Worker {
 
     #[inline(never)]
     fn receive_slowly(&mut self, endpoint: Value, port: Port) -> Reply {
-        if let Some(reply) = self.watch(endpoint, &[Claim::Plays(port.local), Claim::Lacks(port.remote)]) {
-            return reply;
-        }
-        let cursor = self.port(endpoint.endpoint(), port);
-        let reply = self.pop(cursor);
-        if self.watched {
-            self.watch_arrival(reply);
-        }
-        reply
+        self.watch(endpoint, Operation::Receive { from: port.remote, to: port.local }, |worker| {
+            let cursor = worker.port(endpoint.endpoint(), port);
+            worker.pop(cursor)
+        })
     }
 
     pub fn broadcast(&mut self, endpoint: Value, from: Role, message: Value) -> Reply {
-        let reply = self.watch(endpoint, &[Claim::Plays(from)]);
-        let reply = reply.unwrap_or_else(|| self.write_entry(endpoint.endpoint(), message));
+        let write = |worker: &mut Worker| worker.write_entry(endpoint.endpoint(), message);
+        let reply = self.watch(endpoint, Operation::Broadcast { from }, write);
         self.collected(reply)
     }
 
@@ -142,8 +135,8 @@ impl Worker {
 
     #[inline(never)]
     fn receive_broadcast_slowly(&mut self, endpoint: Value, from: Role) -> Reply {
-        let reply = self.watch(endpoint, &[Claim::Lacks(from)]);
-        let reply = reply.unwrap_or_else(|| self.read_entry(endpoint.endpoint(), from));
+        let read = |worker: &mut Worker| worker.read_entry(endpoint.endpoint(), from);
+        let reply = self.watch(endpoint, Operation::ReceiveBroadcast { from }, read);
         self.collected(reply)
     }
 
@@ -156,11 +149,11 @@ impl Worker {
 
     /// Uses up the endpoint.
     pub fn close(&mut self, endpoint: Value, at: Role) -> Reply {
-        self.watch(endpoint, &[Claim::Plays(at)]).unwrap_or_else(|| self.end(endpoint, at, true))
+        self.watch(endpoint, Operation::Close { at }, |worker| worker.end(endpoint, at, true))
     }
 
     /// Uses up the endpoint.
     pub fn wait(&mut self, endpoint: Value, at: Role) -> Reply {
-        self.watch(endpoint, &[Claim::Lacks(at)]).unwrap_or_else(|| self.end(endpoint, at, false))
+        self.watch(endpoint, Operation::Wait { at }, |worker| worker.end(endpoint, at, false))
     }
 }
