@@ -1,6 +1,6 @@
 //! A run whose output is kept in memory.
 
-use super::{Error, Options, Report, Target, run, standard_builtins};
+use super::{Error, Library, Options, Report, Target, run};
 use mpds_bytecode::Module;
 use parking_lot::Mutex;
 use std::io;
@@ -39,6 +39,7 @@ pub struct Captured {
 pub fn capture(module: &Module, words: &[String], options: &Options) -> Result<Captured, Error> {
     let (stdout, stderr) = (Buffer::default(), Buffer::default());
     let redirect = |vm: super::Vm| vm.with_output(stdout.clone(), stderr.clone());
-    let report = run(module.clone(), Target::Main(words), options, &standard_builtins, redirect)?;
+    let library = Library::new(words);
+    let report = run(module.clone(), Target::Main(words), options, &|wanted| library.resolve(wanted), redirect)?;
     Ok(Captured { stdout: stdout.text(), stderr: stderr.text(), status: report.outcome.exit_code(), report })
 }

@@ -5,12 +5,12 @@ mod capture;
 
 pub use capture::{Buffer, Captured, capture};
 pub use mpds_engine::{Argument, Builtin, Resolver, Returned};
+pub use mpds_library::Library;
 pub use mpds_runtime::{Config, Ending, Outcome, Vm};
 
 use mpds_bytecode::{Extern, Main, Module};
 use mpds_engine::{Machine, Program, Tiers};
 use mpds_jit::Jit;
-use mpds_runtime::Value;
 use std::{fmt, io};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,16 +72,9 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Finds the built-in functions.
+/// Finds the built-in functions, for a run that has no command line and no host functions.
 pub fn standard_builtins(wanted: &Extern) -> Result<Builtin, String> {
-    match wanted.name.as_str() {
-        "std.prelude.println" => Ok(Box::new(|worker, arguments| {
-            worker.println(Value(arguments[0]).as_str());
-            Ok(0)
-        })),
-        "std.prelude.message" => Ok(Box::new(|worker, arguments| Ok(worker.failure_message(Value(arguments[0])).0))),
-        name => Err(format!("it needs the function `{name}`, which this VM does not have")),
-    }
+    Library::new(&[]).resolve(wanted)
 }
 
 /// Runs a module until all its threads have ended. `prepare` may give the VM other outputs, or a broker.
@@ -117,6 +110,8 @@ pub fn run(
 
 fn main_arguments(program: &Program, main: &Main, words: &[String]) -> Result<Vec<Argument>, Error> {
     let mismatch = |problem| Error::Arguments { problem, parameters: arguments::synopsis(&main.params) };
+    let takes_more = program.module().externs.iter().any(Library::reads_arguments);
+    let words = words.get(..main.params.len()).filter(|_| takes_more).unwrap_or(words);
     let arguments = arguments::parse(&main.params, words).map_err(mismatch)?;
     if let Some(precondition) = &main.precondition {
         // If it overflows it has not been shown to hold, and that is all there is to say.

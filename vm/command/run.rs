@@ -55,7 +55,9 @@ impl Run {
             .collect::<Result<_, _>>()
             .map_err(|word| refuse(&format!("the argument {word:?} is not UTF-8")))?;
 
-        let report = run::run(load(path)?, Target::Main(&words), &self.options(), &run::standard_builtins, |vm| vm);
+        let library = run::Library::new(&words);
+        let builtins = |wanted: &_| library.resolve(wanted);
+        let report = run::run(load(path)?, Target::Main(&words), &self.options(), &builtins, |vm| vm);
         let report = report.map_err(|error| match error {
             Error::Unusable(problem) => refuse(&format!("cannot run {}: {problem}", path.display())),
             Error::Arguments { problem, parameters } => {

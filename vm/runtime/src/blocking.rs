@@ -73,6 +73,11 @@ impl BlockingPool {
 }
 
 impl Worker {
+    /// Starts a job on another OS thread, and does not wait for it.
+    pub fn in_background(&mut self, job: impl FnOnce() + Send + 'static) {
+        self.shared.blocking.submit(Box::new(job));
+    }
+
     /// Runs the job that `prepare` makes on another OS thread. The first call gives the `Err` that the operation must
     /// reply; when the operation is run again, this gives the job's result and does not call `prepare`.
     pub fn blocking<T, F>(&mut self, prepare: impl FnOnce(&mut Worker) -> F) -> Result<T, Reply>

@@ -17,6 +17,13 @@ pub struct Failure {
     pub trace: String,
 }
 
+impl Failure {
+    /// The text of a lent value, if it is a program's `Failure`.
+    pub fn message_of<'a>(value: Value) -> Option<&'a str> {
+        value.as_opaque::<Caught>().map(|caught| caught.0.as_str())
+    }
+}
+
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(format!("{}\n{}", self.message, self.trace).trim_end())
@@ -121,7 +128,7 @@ impl Worker {
 
     /// The text of a lent `Failure`.
     pub fn failure_message(&mut self, failure: Value) -> Value {
-        self.string(&failure.as_opaque::<Caught>().expect("the value is a Failure").0)
+        self.string(Failure::message_of(failure).expect("the value is a Failure"))
     }
 
     /// Releases a value, and cancels the endpoints in it with a cause of their own.

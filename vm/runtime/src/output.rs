@@ -34,7 +34,7 @@ impl Streams {
             self.broken = Some(if error.kind() == io::ErrorKind::BrokenPipe {
                 Ending::OutputClosed
             } else {
-                self.write_error(&format!("error: cannot write to stdout: {error}\n"));
+                self.write_error(format!("error: cannot write to stdout: {error}\n").as_bytes());
                 Ending::Exited(1)
             });
         }
@@ -42,9 +42,9 @@ impl Streams {
         self.buffer.shrink_to(2 * BUFFER_BYTES);
     }
 
-    fn write_error(&mut self, text: &str) {
+    fn write_error(&mut self, text: &[u8]) {
         // There is nowhere left to say that stderr is broken.
-        let _ = self.stderr.write_all(text.as_bytes()).and_then(|()| self.stderr.flush());
+        let _ = self.stderr.write_all(text).and_then(|()| self.stderr.flush());
     }
 }
 
@@ -76,6 +76,10 @@ impl Output {
     }
 
     pub fn write_error(&self, text: &str) {
+        self.write_error_bytes(text.as_bytes());
+    }
+
+    fn write_error_bytes(&self, text: &[u8]) {
         let mut streams = self.streams.lock();
         streams.flush();
         streams.write_error(text);
@@ -102,9 +106,9 @@ impl Worker {
     }
 
     /// Writes to stderr, in one piece, and after all that has been printed.
-    pub fn print_error(&mut self, text: &str) {
+    pub fn print_error(&mut self, text: impl AsRef<[u8]>) {
         if !self.shared.has_ended() {
-            self.shared.output.write_error(text);
+            self.shared.output.write_error_bytes(text.as_ref());
         }
     }
 

@@ -1,0 +1,86 @@
+//! `std.string`.
+
+use crate::bind::{Binding, Step, Text, array_of, bind};
+use mpds_runtime::{Value, Worker};
+use std::num::IntErrorKind::{NegOverflow, PosOverflow};
+
+/// How many characters of a text an error quotes.
+const MAX_QUOTED: usize = 40;
+
+pub fn find(function: &str) -> Option<Binding> {
+    Some(match function {
+        "slice" => bind(slice),
+        "find" => bind(|text: Text, part: Text| text.find(part)),
+        "find_last" => bind(|text: Text, part: Text| text.rfind(part)),
+        "starts_with" => bind(|text: Text, prefix: Text| text.starts_with(prefix)),
+        "ends_with" => bind(|text: Text, suffix: Text| text.ends_with(suffix)),
+        "split" => bind(split),
+        "words" => bind(words),
+        "lines" => bind(|worker: &mut Worker, text: Text| array_of(worker, text.lines())),
+        "trim" => bind(|text: Text| text.trim()),
+        "trim_start" => bind(|text: Text| text.trim_start()),
+        "trim_end" => bind(|text: Text| text.trim_end()),
+        "replace" => bind(|text: Text, old: Text, new: Text| text.replace(old, new)),
+        "repeat" => bind(repeat),
+        "to_lower" => bind(|text: Text| text.to_lowercase()),
+        "to_upper" => bind(|text: Text| text.to_uppercase()),
+        "chars" => bind(|worker: &mut Worker, text: Text| array_of(worker, text.chars().map(u32::from))),
+        "from_char" => bind(|number: i64| u32::try_from(number).ok().and_then(char::from_u32).map(String::from)),
+        "parse_radix" => bind(parse_radix),
+        "parse_float" => {
+            bind(|text: Text| text.parse::<f64>().map_err(|_| format!("{} is not a number", quoted(text))))
+        }
+        _ => return None,
+    })
+}
+
+/// White space as C's `isspace` has it. Rust's own test leaves out the vertical tab.
+pub fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+fn slice(worker: &mut Worker, text: Text, lo: i64, hi: i64) -> Step<Text> {
+    let within = 0 <= lo && lo <= hi && hi <= text.len() as i64;
+    within.then(|| text.get(lo as usize..hi as usize)).flatten().ok_or_else(|| {
+        let fault = if within { "splits a character of" } else { "is outside" };
+        worker.fail(format!("the slice {lo}..{hi} {fault} a string of {} bytes", text.len()))
+    })
+}
+
+fn split(worker: &mut Worker, text: Text, separator: Text) -> Value {
+    match (text, separator) {
+        ("", _) => array_of(worker, [text]),
+        (_, "") => array_of(worker, text.split_inclusive(|_| true)),
+        _ => array_of(worker, text.split(separator)),
+    }
+}
+
+fn words(worker: &mut Worker, text: Text) -> Value {
+    // Each word stands between ASCII characters, so it is UTF-8 as the text is.
+    array_of(worker, text.as_bytes().split(|&byte| is_space(byte)).filter(|word| !word.is_empty()))
+}
+
+fn repeat(worker: &mut Worker, text: Text, count: usize) -> Step<String> {
+    let mut repeated = String::new();
+    if repeated.try_reserve_exact(text.len().saturating_mul(count)).is_err() {
+        return Err(worker.fail(format!("out of memory for {count} times {} bytes", text.len())));
+    }
+    if !text.is_empty() {
+        repeated.extend(std::iter::repeat_n(text, count));
+    }
+    Ok(repeated)
+}
+
+fn parse_radix(text: Text, radix: i64) -> Result<i64, String> {
+    i64::from_str_radix(text, radix as u32).map_err(|error| match error.kind() {
+        PosOverflow | NegOverflow => format!("{} does not fit an Int", quoted(text)),
+        _ => format!("{} is not an integer", quoted(text)),
+    })
+}
+
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(MAX_QUOTED) {
+        Some((end, _)) => format!("{:?}..", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
