@@ -2,6 +2,7 @@
 
 mod load;
 mod run;
+mod watch;
 
 use clap::builder::styling::AnsiColor;
 use clap::{CommandFactory, Parser, Subcommand};
@@ -12,6 +13,7 @@ Examples:
   mpds-vm run hello.mpds                   Compile a source in memory, and run it
   mpds-vm run ring.mpdb 1000 50            Run bytecode, with two arguments for main
   mpds-vm run --seed 7 --audit shop.mpds   Repeat one schedule, and test what the checker proved
+  mpds-vm run --trace run.json shop.mpds   Record the threads and messages for Perfetto
 
 Exit status:
   0  every thread has ended
@@ -58,8 +60,16 @@ impl Arguments {
 
 /// Says why the command cannot go on, and gives the exit status for that.
 fn refuse(problem: &str) -> i32 {
-    let style = AnsiColor::BrightRed.on_default().bold();
-    // If stderr is closed, there is nowhere to say so.
-    _ = writeln!(anstream::stderr(), "{style}error{style:#}: {problem}");
+    say(AnsiColor::BrightRed, "error", problem);
     mpds::run::Error::EXIT_CODE
+}
+
+fn warn(problem: &str) {
+    say(AnsiColor::Yellow, "warning", problem);
+}
+
+fn say(colour: AnsiColor, severity: &str, problem: &str) {
+    let style = colour.on_default().bold();
+    // If stderr is closed, there is nowhere to say so.
+    _ = writeln!(anstream::stderr(), "{style}{severity}{style:#}: {problem}");
 }

@@ -1,10 +1,12 @@
 //! `mpds-vm run`
 
+use super::watch::{Times, Watch};
 use super::{load::load, refuse};
 use clap::{Args, ValueEnum, ValueHint};
 use mpds::run::{self, Config, Engine, Error, Options, Target};
 use std::ffi::OsString;
 use std::path::Path;
+use std::time::Instant;
 
 /// Each is an OS thread with a stack of its own.
 const MAX_WORKERS: i64 = 1024;
@@ -30,6 +32,8 @@ pub struct Run {
     /// A source or bytecode file. All that follows it is for the program's main
     #[arg(value_name = "FILE", required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     file_and_arguments: Vec<OsString>,
+    #[command(flatten)]
+    watch: Watch,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -55,9 +59,18 @@ impl Run {
             .collect::<Result<_, _>>()
             .map_err(|word| refuse(&format!("the argument {word:?} is not UTF-8")))?;
 
+        let start = Instant::now();
+        let module = load(path)?;
+        let load = start.elapsed();
+        let recorder = self.watch.start(&module)?;
+        let mut options = self.options();
+        options.config.observer = recorder.clone().map(|recorder| recorder as _);
+
         let library = run::Library::new(&words);
-        let builtins = |wanted: &_| library.resolve(wanted);
-        let report = run::run(load(path)?, Target::Main(&words), &self.options(), &builtins, |vm| vm);
+        let report = run::run(module, Target::Main(&words), &options, &|wanted| library.resolve(wanted), |vm| vm);
+        if let Some(recorder) = recorder {
+            self.watch.finish(&recorder, report.as_ref().ok(), &Times { load, run: start.elapsed() - load })?;
+        }
         let report = report.map_err(|error| match error {
             Error::Unusable(problem) => refuse(&format!("cannot run {}: {problem}", path.display())),
             Error::Arguments { problem, parameters } => {

@@ -27,7 +27,7 @@ pub struct Context {
     pub reply: u64,
     /// The interpreter's frames. Native code lays out here the operands of what it leaves to `perform`.
     pub registers: *mut u64,
-    /// Those of an [`Exit::Call`](crate::Exit::Call).
+    /// Those of an [`Exit::Call`](crate::Exit::Call), or of a built-in.
     pub arguments: *mut u64,
     /// How many calls and loop rounds the interpreter may make before it next takes a sample.
     pub fuel: u32,

@@ -15,7 +15,9 @@ mod step;
 
 pub use context::{Context, INTERPRETER_WORDS, SAVED_BYTES_PER_STACK_BYTE};
 pub use machine::{Argument, Compiler, Interpreter, Machine, NativeGate, Returned, Tiers};
-pub use operations::{closure_function, dismantle, function_word, perform, raw_of, stopped, unique, word_of};
+pub use operations::{
+    call_builtin, closure_function, dismantle, function_word, perform, raw_of, stopped, unique, word_of,
+};
 pub use point::{Pause, Point};
 pub use program::{Builtin, Entry, Program, Resolver, loop_heads};
 pub use stack::MAX_CALL_DEPTH;

@@ -146,7 +146,7 @@ impl<'a> Machine<'a> {
             && self.compiler_error.set(error.clone()).is_ok()
             && matches!(self.tiers, Tiers::All(_))
         {
-            worker.print_error(&format!("error: cannot compile to native code: {error}\n"));
+            worker.print_error(format!("error: cannot compile to native code: {error}\n"));
             worker.exit(2);
         }
         point.native_code()

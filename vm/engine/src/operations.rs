@@ -1,6 +1,6 @@
 //! The instructions that are a call of the runtime in either engine.
 
-use crate::{Context, Exit, Fault, Step};
+use crate::{Builtin, Context, Exit, Fault, Step};
 use mpds_bytecode::{Cast, Function, Instr, Kind, List, Reg};
 use mpds_runtime::{Reply, Value, Worker};
 use smallvec::SmallVec;
@@ -121,6 +121,22 @@ fn completed(reply: impl Into<Reply>) -> Result<Value, Step> {
     reply.value().ok_or_else(|| stopped(reply).into())
 }
 
+/// Calls a built-in. A step that has returned holds its result.
+///
+/// # Safety
+/// There are `count` words at `arguments`, which are what the built-in's `extern fn` takes.
+#[inline]
+pub unsafe extern "C" fn call_builtin(
+    worker: &mut Worker,
+    builtin: &Builtin,
+    arguments: *const u64,
+    count: usize,
+) -> Step {
+    // SAFETY: the caller's promise.
+    let arguments = unsafe { std::slice::from_raw_parts(arguments, count) };
+    builtin(worker, arguments).map_or_else(|reply| stopped(reply).into(), Step::returned)
+}
+
 /// Executes an instruction that neither engine has code of its own for. A step that has returned holds its result.
 ///
 /// # Safety
@@ -143,15 +159,6 @@ pub unsafe extern "C" fn perform(
 fn execute(worker: &mut Worker, context: &mut Context, from: &Operands, instr: Instr) -> Result<u64, Step> {
     let program = context.machine().program;
     let word = match instr {
-        Instr::CallExtern { function, args, .. } => {
-            for (place, register) in from.list(args).enumerate() {
-                // SAFETY: the area has room for the longest list.
-                unsafe { *context.arguments.add(place) = from.bits(register) };
-            }
-            // SAFETY: that many have just been written, and a built-in runs no bytecode.
-            let arguments = unsafe { std::slice::from_raw_parts(context.arguments, args.range().len()) };
-            return program.builtin(function)(worker, arguments).map_err(|reply| stopped(reply).into());
-        }
         Instr::Try { closure, .. } | Instr::Timeout { closure, .. } => {
             if let Instr::Timeout { milliseconds, .. } = instr {
                 worker.begin_timeout(from.int(milliseconds));

@@ -98,7 +98,7 @@ impl Program {
     }
 
     #[inline]
-    pub(crate) fn builtin(&self, index: u32) -> &Builtin {
+    pub fn builtin(&self, index: u32) -> &Builtin {
         &self.builtins[index as usize]
     }
 

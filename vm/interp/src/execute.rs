@@ -160,8 +160,11 @@ pub(crate) unsafe fn run(worker: &mut Worker, mut frame: Frame, pc: u32) -> Step
     }
     // Leaves the instruction to the code that both engines share, and gives its result.
     macro_rules! perform {
-        () => {{
-            let step = mpds_engine::perform(worker, frame.function, &*next.sub(1), frame.registers);
+        () => {
+            perform!(mpds_engine::perform(worker, frame.function, &*next.sub(1), frame.registers))
+        };
+        ($step:expr) => {{
+            let step = $step;
             match step.exit {
                 Exit::Returned => step.value,
                 Exit::Call => leave!(Pause::Calling, step),
@@ -265,6 +268,11 @@ pub(crate) unsafe fn run(worker: &mut Worker, mut frame: Frame, pc: u32) -> Step
                 TailCallClosure { closure, args } => {
                     call!(closure_function(frame.word(closure)), Some(frame.bits(closure)), args, None);
                 }
+                CallExtern { dst, function, args } => {
+                    frame.copy_list(args, context.arguments);
+                    let (builtin, count) = (program.builtin(function), args.range().len());
+                    frame.set(dst, perform!(mpds_engine::call_builtin(worker, builtin, context.arguments, count)));
+                }
                 Return { value } => {
                     let Some(link) = frame.link() else { return mpds_engine::Step::returned(frame.bits(value)) };
                     link.caller.set(link.result, frame.bits(value));
@@ -343,9 +351,7 @@ pub(crate) unsafe fn run(worker: &mut Worker, mut frame: Frame, pc: u32) -> Step
                 Close { chan, at } => _ = completed!(worker.close(frame.word(chan), frame.role(at))),
                 Wait { chan, at } => _ = completed!(worker.wait(frame.word(chan), frame.role(at))),
 
-                CallExtern { dst, .. } | Try { dst, .. } | Timeout { dst, .. } | FRem { dst, .. } => {
-                    frame.set(dst, perform!())
-                }
+                Try { dst, .. } | Timeout { dst, .. } | FRem { dst, .. } => frame.set(dst, perform!()),
                 ArrayOf { dst, .. } | ArrayFill { dst, .. } | GetAny { dst, .. } => frame.set(dst, perform!()),
                 ReplaceAny { dst, .. } | PopAny { dst, .. } => frame.set(dst, perform!()),
                 Concat { dst, .. } | Append { dst, .. } | CompareStrings { dst, .. } => frame.set(dst, perform!()),

@@ -34,6 +34,13 @@ impl Translator<'_> {
                 let (callee, arguments) = (self.function_of(closure), self.arguments(Some(closure), args));
                 self.tail_call(callee, &arguments);
             }
+            Instr::CallExtern { function, args, .. } => {
+                let (arguments, count) = (self.context_field(offsets::ARGUMENTS), self.int(args.len.into()));
+                self.store_registers(arguments, 0, self.list(args));
+                let builtin = self.address(self.program.builtin(function));
+                let step = self.call_helper(mpds_engine::call_builtin as *const (), &[builtin, arguments, count]);
+                self.follow_step(instr, step);
+            }
             Instr::Return { value } => {
                 let step = [self.bits(value), self.int(Exit::Returned as i64)];
                 self.ins().return_(&step);

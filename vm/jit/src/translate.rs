@@ -153,8 +153,12 @@ impl Translator<'_> {
             self.store_registers(registers, word_offset(register.into()), &[register]);
         });
         let (function, current) = (self.address(self.function), self.address(&self.function.code[self.pc as usize]));
-        let [value, exit] = self.call_helper(mpds_engine::perform as *const (), &[function, current, registers]);
+        let step = self.call_helper(mpds_engine::perform as *const (), &[function, current, registers]);
+        self.follow_step(instr, step);
+    }
 
+    /// Goes on with the result of an instruction that Rust code has executed, or leaves as its step says.
+    pub(crate) fn follow_step(&mut self, instr: Instr, [value, exit]: [Value; 2]) {
         match (instr, instr.effect()) {
             (_, Effect::Leaves) => return self.save_and_exit(Pause::Failing, value, exit),
             (Instr::Try { .. } | Instr::Timeout { .. }, _) => self.unless_returned(Pause::Calling, value, exit),
