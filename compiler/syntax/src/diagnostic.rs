@@ -26,7 +26,7 @@ pub enum Severity {
 }
 
 /// The kind of a diagnostic. The names are stable: tools match on them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::EnumIter)]
 pub enum Code {
     Syntax,
     Name,
@@ -43,6 +43,10 @@ pub enum Code {
 }
 
 impl Code {
+    pub fn all() -> impl Iterator<Item = Code> {
+        <Code as strum::IntoEnumIterator>::iter()
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Code::Syntax => "syntax",

@@ -63,7 +63,7 @@ impl<'a> Lexer<'a> {
         match kind {
             Kind::BlockComment => self.block_comment(),
             Kind::Int => self.number(previous == Kind::Dot),
-            Kind::Char => self.character_or_label(),
+            Kind::Char => self.character_or_label(previous),
             Kind::String => self.string(Kind::String, Kind::StringHead),
             Kind::RawString => self.raw_string(),
             Kind::LBrace | Kind::RBrace => self.brace(kind),
@@ -143,15 +143,14 @@ impl<'a> Lexer<'a> {
         kind
     }
 
-    fn character_or_label(&mut self) -> Kind {
-        let mut ahead = self.rest().chars();
-        if self.end - self.start == 1 && ahead.next().is_some_and(starts_name) {
-            self.take_while(is_xid_continue);
-            if self.rest().starts_with('\'') {
-                self.end += 1;
-                return Kind::Char;
+    fn character_or_label(&mut self, previous: Kind) -> Kind {
+        if self.end - self.start == 1 && self.rest().starts_with(starts_name) {
+            let after = self.rest().trim_start_matches(is_xid_continue);
+            let declared = after.trim_start().starts_with([':', '/']);
+            if !after.starts_with('\'') && (declared || matches!(previous, Kind::Break | Kind::Continue)) {
+                self.take_while(is_xid_continue);
+                return Kind::Label;
             }
-            return Kind::Label;
         }
         let mut escaped = false;
         for (at, c) in self.rest().char_indices() {

@@ -21,7 +21,7 @@ impl Tree {
     }
 
     pub fn span(&self, node: Node<'_>) -> Span {
-        Span { file: self.file, start: node.start, end: node.start + u32::from(node.green.text_len()) }
+        Span { file: self.file, start: node.start, end: node.range().end as u32 }
     }
 }
 
@@ -44,6 +44,10 @@ pub(crate) type Child<'a> = NodeOrToken<Node<'a>, Leaf<'a>>;
 impl<'a> Node<'a> {
     pub fn kind(self) -> Kind {
         self.green.kind().into()
+    }
+
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.start as usize + usize::from(self.green.text_len())
     }
 
     pub fn children(self) -> impl Iterator<Item = Child<'a>> {

@@ -26,14 +26,17 @@ impl Lowering<'_> {
             Kind::Array => ExprKind::Array(self.expressions(node)),
             Kind::Record => self.record(node),
             Kind::Binary => {
-                let op = node.tokens().find_map(|leaf| binary_operator(leaf.text)).expect("the parser saw an operator");
+                let op = node
+                    .tokens()
+                    .find_map(|leaf| BinaryOp::from_symbol(leaf.text))
+                    .expect("the parser saw an operator");
                 ExprKind::Binary(op, self.boxed(node.first()), self.boxed(node.last()))
             }
             Kind::Cast => ExprKind::Cast(self.boxed(node.first()), self.boxed_term(node.last())),
             Kind::Propagate => ExprKind::Propagate(self.boxed(node.first())),
             Kind::Assign => ExprKind::Assign {
                 place: self.boxed(node.first()),
-                op: node.tokens().find_map(|leaf| binary_operator(leaf.text.strip_suffix('=')?)),
+                op: node.tokens().find_map(|leaf| BinaryOp::from_symbol(leaf.text.strip_suffix('=')?)),
                 value: self.boxed(node.last()),
             },
             Kind::Closure => self.closure(node),
@@ -109,29 +112,4 @@ impl Lowering<'_> {
         let result = self.clause(node, Kind::ResultClause).map(Box::new);
         ExprKind::Closure { params, result, body: self.boxed(node.last()) }
     }
-}
-
-pub(super) fn binary_operator(text: &str) -> Option<BinaryOp> {
-    Some(match text {
-        "+" => BinaryOp::Add,
-        "-" => BinaryOp::Subtract,
-        "*" => BinaryOp::Multiply,
-        "/" => BinaryOp::Divide,
-        "%" => BinaryOp::Remainder,
-        "&" => BinaryOp::BitAnd,
-        "|" => BinaryOp::BitOr,
-        "^" => BinaryOp::BitXor,
-        "<<" => BinaryOp::ShiftLeft,
-        ">>" => BinaryOp::ShiftRight,
-        "==" => BinaryOp::Equal,
-        "!=" => BinaryOp::NotEqual,
-        "<" => BinaryOp::Less,
-        "<=" => BinaryOp::LessEqual,
-        ">" => BinaryOp::Greater,
-        ">=" => BinaryOp::GreaterEqual,
-        "&&" => BinaryOp::And,
-        "||" => BinaryOp::Or,
-        "in" => BinaryOp::In,
-        _ => return None,
-    })
 }

@@ -1,7 +1,6 @@
 //! Statics, signatures and protocol steps.
 
 use super::Lowering;
-use super::expression::binary_operator;
 use crate::ast::*;
 use crate::tree::Node;
 use crate::{Code, Diagnostic, Kind};
@@ -28,7 +27,7 @@ impl Lowering<'_> {
             Kind::Unary => self.unary_term(node),
             Kind::Binary => {
                 let [left, right] = node.parts().map(|part| self.boxed_term(part));
-                match node.tokens().find_map(|leaf| binary_operator(leaf.text)) {
+                match node.tokens().find_map(|leaf| BinaryOp::from_symbol(leaf.text)) {
                     Some(op) => StaticKind::Binary(op, left, right),
                     None => StaticKind::Then(left, right),
                 }

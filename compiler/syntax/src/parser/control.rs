@@ -142,12 +142,8 @@ impl Parser<'_> {
     }
 
     fn loop_expression(&mut self) {
-        if self.at(Label) {
-            if self.nth(1) != Colon {
-                self.hint("single quotes hold one character", "a string is written `\"text\"`");
-            }
-            self.bump();
-            self.eat(Colon);
+        if self.eat(Label) {
+            self.expect(":");
         }
         if self.eat(While) {
             self.condition();

@@ -88,6 +88,7 @@ impl<'a> Parser<'a> {
 
     fn file(mut self) -> Result<(Tree, Vec<Diagnostic>), Diagnostic> {
         while !self.at(Kind::Eof) {
+            self.recovering_from = self.recovering_from.filter(|_| !self.at_item());
             self.resume();
             self.item();
         }
@@ -350,6 +351,7 @@ impl<'a> Parser<'a> {
                     }
                 }
             });
+            p.resume();
             p.close(open, "}");
         });
     }

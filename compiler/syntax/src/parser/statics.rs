@@ -64,8 +64,10 @@ impl Parser<'_> {
     /// A static with no operator outside its brackets.
     pub(super) fn operand(&mut self, what: &str) {
         let mark = self.mark();
-        let extensible = self.nested(|p| p.atom(what));
-        while extensible {
+        if !self.nested(|p| p.atom(what)) {
+            return;
+        }
+        loop {
             let kind = match self.peek() {
                 LParen => {
                     self.list(Args, ")", Self::sequence);
