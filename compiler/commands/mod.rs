@@ -1,7 +1,12 @@
 //! The command line. Each command is a struct of its arguments, with a `run`.
 
 mod compile;
+mod diagram;
+mod explain;
 mod files;
+mod fmt;
+mod lsp;
+mod new;
 
 use clap::{ColorChoice, CommandFactory, Parser, Subcommand};
 use std::io::Write;
@@ -12,6 +17,8 @@ Examples:
   mpdsc new shop                       start a project
   mpdsc check shop/main.mpds           find its errors
   mpdsc build shop/main.mpds           write shop/main.mpdb, for `mpds-vm run`
+  mpdsc fmt shop                       format its files
+  mpdsc diagram shop/main.mpds Hello   draw a protocol
   mpdsc explain linear                 learn what an error code means
 
 The exit status is 0 for success, 1 for errors in the program, and 2 for misuse.";
@@ -32,6 +39,11 @@ enum Command {
     Build(compile::Build),
     Check(compile::Check),
     Dump(compile::Dump),
+    Fmt(fmt::Fmt),
+    Diagram(diagram::Diagram),
+    New(new::New),
+    Explain(explain::Explain),
+    Lsp(lsp::Lsp),
     /// Print a script that completes these commands in a shell
     #[command(after_help = "Example:\n  mpdsc completions bash > ~/.local/share/bash-completion/completions/mpdsc")]
     Completions {
@@ -60,6 +72,11 @@ impl Arguments {
             Command::Build(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Dump(command) => command.run(),
+            Command::Fmt(command) => command.run(),
+            Command::Diagram(command) => command.run(),
+            Command::New(command) => command.run(),
+            Command::Explain(command) => command.run(),
+            Command::Lsp(command) => command.run(),
             Command::Completions { shell } => completions(shell),
         };
         match outcome {

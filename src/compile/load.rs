@@ -20,7 +20,18 @@ pub struct Loaded {
     pub modules: Vec<Module>,
     /// Where each file is. Those of the standard library are nowhere.
     pub paths: Vec<Option<PathBuf>>,
+    /// The folder that imports are paths from.
+    pub root: PathBuf,
     pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Loaded {
+    /// The item in which `span` starts.
+    pub fn item_at(&self, span: Span) -> Option<&ast::Item> {
+        let items = &self.modules[span.file.0 as usize].ast.items;
+        let before = items.partition_point(|item| item.span.start <= span.start);
+        items[..before].last().filter(|item| span.start <= item.span.end)
+    }
 }
 
 /// Reads just past the limit on a source's size, so that an endless file is refused too.
@@ -35,6 +46,28 @@ pub fn module_file(module: &str) -> PathBuf {
     module.split('.').collect::<PathBuf>().with_extension("mpds")
 }
 
+/// The name of the module that an import asks for.
+pub fn imported_module(import: &ast::Import) -> String {
+    import.path.iter().map(|part| part.name.as_str()).collect::<Vec<_>>().join(".")
+}
+
+fn is_standard(module: &str) -> bool {
+    module == "std" || module.starts_with("std.")
+}
+
+/// The main file's folder. A file with no `main` may be a module further down, so for it this is the nearest folder
+/// from which one of its imports can be found.
+fn root_of(path: &Path, file: &ast::Module) -> PathBuf {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let own_modules: Vec<String> = file.imports.iter().map(imported_module).filter(|it| !is_standard(it)).collect();
+    let is_root = |root: &&Path| own_modules.iter().any(|module| root.join(module_file(module)).is_file());
+    if own_modules.is_empty() || file.items.iter().any(|item| item.name.name == "main") {
+        return folder.to_path_buf();
+    }
+    let absolute = std::path::absolute(path).unwrap_or_default();
+    folder.ancestors().chain(absolute.ancestors().skip(1)).find(is_root).unwrap_or(folder).to_path_buf()
+}
+
 pub(super) fn emptiness(main: &Module) -> Option<Diagnostic> {
     (main.ast.items.is_empty() && main.ast.imports.is_empty()).then(|| {
         Diagnostic::new(Code::Syntax, Span { file: main.file, start: 0, end: 0 }, "the file is empty: it has no code")
@@ -45,9 +78,8 @@ pub(super) fn emptiness(main: &Module) -> Option<Diagnostic> {
 impl Compiler {
     /// Parses the program. Call it, and use what it gives, on [`mpds_syntax::on_large_stack`].
     pub fn load(&self, path: &Path, bytes: &[u8]) -> Loaded {
-        let root = self.root.as_deref().or(path.parent()).unwrap_or(Path::new(""));
         let (loaded, finished, open) = Default::default();
-        let mut loader = Loader { compiler: self, root, main: path, loaded, finished, open };
+        let mut loader = Loader { compiler: self, main: path, loaded, finished, open };
         loader.add("", Some(path.to_path_buf()), bytes);
         for &module in IMPLICIT_MODULES {
             let outcome = loader.require(module, Span::default());
@@ -59,7 +91,6 @@ impl Compiler {
 
 struct Loader<'a> {
     compiler: &'a Compiler,
-    root: &'a Path,
     main: &'a Path,
     loaded: Loaded,
     finished: HashSet<String>,
@@ -75,6 +106,9 @@ impl Loader<'_> {
             Some(error) => (ast::Module::default(), vec![error]),
             None => mpds_syntax::parse(file, &text),
         };
+        if module.is_empty() {
+            self.loaded.root = root_of(self.main, &ast);
+        }
         let name = path.clone().unwrap_or_else(|| module_file(module));
         self.loaded.sources.add(name.to_string_lossy(), text);
         self.loaded.paths.push(path);
@@ -91,21 +125,20 @@ impl Loader<'_> {
 
     /// Whether the imported module is there.
     fn import(&mut self, import: &ast::Import) -> bool {
-        let names: Vec<&str> = import.path.iter().map(|part| part.name.as_str()).collect();
         // The parser has reported a name that is missing.
-        if names.contains(&"") {
+        if import.path.iter().any(|part| part.name.is_empty()) {
             return false;
         }
-        let span = import.path[0].span.to(import.path[names.len() - 1].span);
-        self.require(&names.join("."), span).map_err(|error| self.loaded.diagnostics.push(*error)).is_ok()
+        let span = import.path[0].span.to(import.path[import.path.len() - 1].span);
+        self.require(&imported_module(import), span).map_err(|error| self.loaded.diagnostics.push(*error)).is_ok()
     }
 
     fn require(&mut self, module: &str, span: Span) -> Result<(), Box<Diagnostic>> {
         if self.finished.contains(module) {
             return Ok(());
         }
-        let path = self.root.join(module_file(module));
-        let is_standard = module == "std" || module.starts_with("std.");
+        let path = self.loaded.root.join(module_file(module));
+        let is_standard = is_standard(module);
         if let Some(&start) = self.open.get(if path == self.main && !is_standard { "" } else { module }) {
             return Err(self.cycle(start, module, span).into());
         }
@@ -133,7 +166,7 @@ impl Loader<'_> {
         if error.kind() != io::ErrorKind::NotFound {
             return missing.note(format!("cannot read {}: {error}", path.display()));
         }
-        let is_module = |name: &str| self.root.join(module_file(name)).is_file();
+        let is_module = |name: &str| self.loaded.root.join(module_file(name)).is_file();
         let in_library = STANDARD_LIBRARY.iter().any(|(name, _)| name.strip_prefix("std.") == Some(module));
         let help = match module.rsplit_once('.') {
             Some((outer, item)) if is_module(outer) => braces_help(outer, item),

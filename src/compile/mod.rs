@@ -3,8 +3,8 @@
 mod load;
 pub mod pending;
 
-pub use load::{Loaded, STANDARD_LIBRARY, module_file, read_source};
-pub use pending::Options;
+pub use load::{Loaded, STANDARD_LIBRARY, imported_module, module_file, read_source};
+pub use pending::{Checked, Index, Options};
 
 use mpds_syntax::{Diagnostic, Sources, on_large_stack};
 use pending as mpds_check;
@@ -15,8 +15,6 @@ use std::path::{Path, PathBuf};
 
 pub struct Compiler {
     pub options: Options,
-    /// The folder that imports are paths from. By default it is the main file's.
-    pub root: Option<PathBuf>,
     /// Texts that stand in for files, such as an editor's unsaved buffers.
     pub overlay: HashMap<PathBuf, String>,
 }
@@ -43,7 +41,7 @@ impl Compiler {
     }
 
     pub fn with_options(options: Options) -> Compiler {
-        Compiler { options, root: None, overlay: HashMap::new() }
+        Compiler { options, overlay: HashMap::new() }
     }
 
     /// The error is that the main file cannot be read. All else is a diagnostic.
@@ -76,15 +74,21 @@ impl Compiler {
 
     /// A file that does not parse or an import that fails would make every later error doubtful, so they end it.
     fn check(&self, path: &Path, bytes: &[u8]) -> (Compilation, Option<mpds_core::Program>) {
-        let Loaded { sources, modules, mut diagnostics, .. } = self.load(path, bytes);
-        diagnostics.extend(load::emptiness(&modules[0]).filter(|_| diagnostics.is_empty()));
+        let mut loaded = self.load(path, bytes);
+        let mut diagnostics = std::mem::take(&mut loaded.diagnostics);
+        diagnostics.extend(load::emptiness(&loaded.modules[0]).filter(|_| diagnostics.is_empty()));
         let mut program = None;
         if diagnostics.is_empty() {
-            let checked = mpds_check::check(&modules, &self.options);
+            let checked = self.analyze(&loaded);
             (diagnostics, program) = (checked.diagnostics, checked.program);
         }
         diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
-        (Compilation { sources, diagnostics, module: None }, program)
+        (Compilation { sources: loaded.sources, diagnostics, module: None }, program)
+    }
+
+    /// Checks whatever has been loaded, even if it is unfinished. Like [`Compiler::load`], it needs a large stack.
+    pub fn analyze(&self, loaded: &Loaded) -> Checked {
+        mpds_check::check(&loaded.modules, &self.options)
     }
 
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
