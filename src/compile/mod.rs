@@ -8,7 +8,6 @@ pub use pending::{Checked, Index, Options};
 
 use mpds_syntax::{Diagnostic, Sources, on_large_stack};
 use pending as mpds_check;
-use pending as mpds_lower;
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

@@ -35,7 +35,3 @@ pub fn check(_: &[Module], _: &Options) -> Checked {
     let error = Diagnostic::new(Code::Limit, Span::default(), "the checker is not linked in");
     Checked { diagnostics: vec![error], program: None, index: Index::default() }
 }
-
-pub fn lower(_: &mpds_core::Program, _: &mpds_syntax::Sources) -> Result<mpds_bytecode::Module, Diagnostic> {
-    Err(Diagnostic::new(Code::Limit, Span::default(), "code generation is not linked in"))
-}

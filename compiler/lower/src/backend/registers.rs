@@ -1,0 +1,141 @@
+//! Gives each value a register.
+//!
+//! Values that jumps pass to each other form a *web*, and share a register wherever it is free, which saves the moves.
+//! Webs draw on a pool of their own, so that no temporary takes a loop variable's register while that is briefly dead.
+
+use super::liveness::Liveness;
+use crate::graph::Graph;
+use crate::ir::{Body, Exit, Op, Value};
+use crate::set::{Set, Sets};
+use mpds_bytecode::{Instr, Kind};
+
+pub struct Registers {
+    /// The parameters' come first.
+    pub kinds: Vec<Kind>,
+    /// By value. A literal has none.
+    pub of: Vec<u32>,
+}
+
+/// Three kinds, each in webs and outside.
+const POOLS: usize = 6;
+
+/// A register, by its pool and its place in that.
+#[derive(Clone, Copy, Default)]
+struct Colour {
+    pool: usize,
+    place: u32,
+}
+
+pub fn allocate(body: &Body, graph: &Graph, sets: &mut Sets) -> Registers {
+    let liveness = Liveness::of(body, graph, sets, |value| body.values.literal(value).is_none());
+    let count = body.values.len();
+    let mut allocator = Allocator {
+        body,
+        sets,
+        webs: Webs::of(body),
+        colours: vec![Colour::default(); count],
+        wishes: vec![None; count],
+        pools: Default::default(),
+        busy: Default::default(),
+        registers: Registers { kinds: Vec::new(), of: vec![0; count] },
+    };
+    let mut exits = vec![[Set::EMPTY; POOLS]; body.blocks.len()];
+    for (id, block) in body.blocks.iter().enumerate() {
+        if let Some(&entry) = graph.entries(id).first() {
+            allocator.busy = exits[entry];
+            let dead = allocator.sets.difference(liveness.before_exit(entry), liveness.entering(id));
+            dead.into_iter().for_each(|value| allocator.release(Value(value)));
+        }
+        block.params.iter().for_each(|&param| allocator.assign(param));
+        block.params.iter().for_each(|&param| allocator.release_unless(liveness.before(id, 0), param));
+        for (place, inst) in block.insts.iter().enumerate() {
+            let live = liveness.before(id, place + 1);
+            inst.uses(|value| allocator.release_unless(live, value));
+            if let Some(dst) = inst.def() {
+                allocator.assign(dst);
+                allocator.release_unless(live, dst);
+            }
+        }
+        exits[id] = allocator.busy;
+    }
+    allocator.registers
+}
+
+struct Allocator<'a> {
+    body: &'a Body,
+    sets: &'a mut Sets,
+    webs: Webs,
+    colours: Vec<Colour>,
+    /// For the root of a web, the place that it had last.
+    wishes: Vec<Option<u32>>,
+    /// The register at each place.
+    pools: [Vec<u32>; POOLS],
+    busy: [Set; POOLS],
+    registers: Registers,
+}
+
+impl Allocator<'_> {
+    fn assign(&mut self, value: Value) {
+        let (kind, web) = (self.body.values.kind(value), self.webs.root(value.index()));
+        let pool = 2 * kind as usize + usize::from(self.webs.shared[web]);
+        let wish = self.wishes[web].filter(|&place| !self.sets.contains(self.busy[pool], place));
+        let place = wish.unwrap_or_else(|| self.sets.first_absent(self.busy[pool]));
+        self.wishes[web] = Some(place);
+        self.sets.insert(&mut self.busy[pool], place);
+        if place as usize == self.pools[pool].len() {
+            self.pools[pool].push(self.registers.kinds.len() as u32);
+            self.registers.kinds.push(kind);
+        }
+        self.colours[value.index()] = Colour { pool, place };
+        self.registers.of[value.index()] = self.pools[pool][place as usize];
+    }
+
+    fn release(&mut self, value: Value) {
+        let Colour { pool, place } = self.colours[value.index()];
+        self.sets.remove(&mut self.busy[pool], place);
+    }
+
+    fn release_unless(&mut self, live: Set, value: Value) {
+        if !self.sets.contains(live, value.0) {
+            self.release(value);
+        }
+    }
+}
+
+/// A union-find forest.
+struct Webs {
+    parents: Vec<usize>,
+    /// For a root, whether its web has more values than one.
+    shared: Vec<bool>,
+}
+
+impl Webs {
+    fn of(body: &Body) -> Webs {
+        let mut webs = Webs { parents: (0..body.values.len()).collect(), shared: vec![false; body.values.len()] };
+        for block in &body.blocks {
+            for inst in &block.insts {
+                if let Op::Instr(Instr::Move { dst, src }) = inst.op {
+                    webs.join(dst, src);
+                }
+            }
+            if let Exit::Jump(target, args) = &block.exit {
+                let pairs = body.blocks[*target].params.iter().zip(args);
+                pairs.filter(|&(_, &arg)| body.values.literal(arg).is_none()).for_each(|(&a, &b)| webs.join(a, b));
+            }
+        }
+        webs
+    }
+
+    fn join(&mut self, a: Value, b: Value) {
+        let (a, b) = (self.root(a.index()), self.root(b.index()));
+        (self.parents[b], self.shared[a]) = (a, true);
+    }
+
+    fn root(&mut self, mut value: usize) -> usize {
+        while self.parents[value] != value {
+            self.parents[value] = self.parents[self.parents[value]];
+            value = self.parents[value];
+        }
+        value
+    }
+}

@@ -1,0 +1,154 @@
+//! How the values of each type are represented.
+
+use crate::ir::Shape;
+use mpds_bytecode::Kind;
+use mpds_core::{DataId, Program, Ty};
+
+/// All that code needs to know of a type parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Class {
+    Int,
+    Float,
+    /// A word that is not a number.
+    Word,
+    /// A word, which an array may hold raw.
+    Any,
+}
+
+impl Class {
+    pub fn of(ty: &Ty, parameters: &[Class]) -> Class {
+        match ty {
+            Ty::Unit | Ty::Bool | Ty::Int => Class::Int,
+            Ty::Float => Class::Float,
+            Ty::String | Ty::Tuple(_) | Ty::Data(..) | Ty::Array(_) | Ty::Function | Ty::Endpoint => Class::Word,
+            Ty::Param(index) => parameters.get(*index as usize).copied().unwrap_or(Class::Any),
+            Ty::Never | Ty::Opaque | Ty::Any => Class::Any,
+        }
+    }
+
+    pub fn kind(self) -> Kind {
+        match self {
+            Class::Int => Kind::Int,
+            Class::Float => Kind::Float,
+            Class::Word | Class::Any => Kind::Word,
+        }
+    }
+}
+
+/// Where a constructor's fields lie. It is the same for all type arguments, so that generic code can read them.
+pub struct Layout {
+    pub shape: Shape,
+    /// The slot and kind of each field.
+    pub fields: Vec<(u8, Kind)>,
+}
+
+impl Layout {
+    /// Puts the words first. It is nonsense past the limit on fields, which callers report.
+    pub fn of(kinds: impl Iterator<Item = Kind> + Clone) -> Layout {
+        let words = kinds.clone().filter(|&kind| kind == Kind::Word).count();
+        let (mut next_word, mut next_raw) = (0, words);
+        let place = |kind| {
+            let next = if kind == Kind::Word { &mut next_word } else { &mut next_raw };
+            *next += 1;
+            ((*next - 1) as u8, kind)
+        };
+        let fields: Vec<_> = kinds.map(place).collect();
+        Layout { shape: Shape { words: words as u8, size: fields.len() as u8 }, fields }
+    }
+
+    pub fn of_tuple(size: usize) -> Layout {
+        Layout::of(std::iter::repeat_n(Kind::Word, size))
+    }
+}
+
+pub struct Types<'a> {
+    program: &'a Program,
+    /// For each data type: whether it may hold an endpoint whatever its arguments are, and how many atoms it has.
+    data: Vec<(bool, usize)>,
+}
+
+impl<'a> Types<'a> {
+    pub fn new(program: &'a Program) -> Types<'a> {
+        let mut holders = vec![Vec::new(); program.data.len()];
+        let mut pending = Vec::new();
+        for (index, data) in program.data.iter().enumerate() {
+            for field in data.constructors.iter().flat_map(|constructor| &constructor.fields) {
+                let mut note = |part: &Ty| {
+                    if let Ty::Data(held, _) = part {
+                        holders[held.index()].push(index);
+                    }
+                    hides_endpoint(part)
+                };
+                if any_part(field, &mut note) {
+                    pending.push(index);
+                }
+            }
+        }
+        let atoms = |data: &mpds_core::Data| data.constructors.iter().filter(|c| c.fields.is_empty()).count();
+        let mut data: Vec<_> = program.data.iter().map(|data| (false, atoms(data))).collect();
+        while let Some(index) = pending.pop() {
+            data[index].0 = true;
+            pending.append(&mut holders[index]);
+        }
+        Types { program, data }
+    }
+
+    pub fn may_hold_endpoint(&self, ty: &Ty) -> bool {
+        any_part(ty, &mut |part| match part {
+            Ty::Data(data, _) => self.data[data.index()].0,
+            _ => hides_endpoint(part) || matches!(part, Ty::Param(_)),
+        })
+    }
+
+    /// How many of an enum's constructors have no fields, and how many have some.
+    pub fn atoms_and_objects(&self, data: DataId) -> (usize, usize) {
+        let atoms = self.data[data.index()].1;
+        (atoms, self.program.data[data.index()].constructors.len() - atoms)
+    }
+
+    pub fn fields(&self, data: DataId, constructor: u32) -> &'a [Ty] {
+        &self.program.data[data.index()].constructors[constructor as usize].fields
+    }
+
+    pub fn layout(&self, data: DataId, constructor: u32) -> Layout {
+        Layout::of(self.fields(data, constructor).iter().map(|field| Class::of(field, &[]).kind()))
+    }
+
+    /// Of a tuple or a struct: its layout, and the type of one field.
+    pub fn project(&self, ty: &Ty, field: u32) -> (Layout, Ty) {
+        match ty {
+            Ty::Tuple(fields) => (Layout::of_tuple(fields.len()), fields[field as usize].clone()),
+            Ty::Data(data, args) => (self.layout(*data, 0), substitute(&self.fields(*data, 0)[field as usize], args)),
+            _ => unreachable!("the checker lets only tuples and structs have fields, not {ty:?}"),
+        }
+    }
+}
+
+fn hides_endpoint(ty: &Ty) -> bool {
+    matches!(ty, Ty::Endpoint | Ty::Function | Ty::Any)
+}
+
+fn any_part(ty: &Ty, test: &mut dyn FnMut(&Ty) -> bool) -> bool {
+    test(ty)
+        || match ty {
+            Ty::Tuple(parts) | Ty::Data(_, parts) => parts.iter().any(|part| any_part(part, test)),
+            Ty::Array(element) => any_part(element, test),
+            _ => false,
+        }
+}
+
+fn substitute(ty: &Ty, args: &[Ty]) -> Ty {
+    let all = |types: &[Ty]| types.iter().map(|ty| substitute(ty, args)).collect();
+    match ty {
+        Ty::Param(index) => args.get(*index as usize).cloned().unwrap_or(Ty::Any),
+        Ty::Tuple(fields) => Ty::Tuple(all(fields)),
+        Ty::Data(data, inner) => Ty::Data(*data, all(inner)),
+        Ty::Array(element) => Ty::Array(Box::new(substitute(element, args))),
+        _ => ty.clone(),
+    }
+}
+
+/// The type of an array's elements.
+pub fn element(array: &Ty) -> &Ty {
+    if let Ty::Array(element) = array { element } else { &Ty::Any }
+}
