@@ -27,7 +27,7 @@ struct State {
 }
 
 impl BlockingPool {
-    fn submit(self: &Arc<Self>, job: Job) {
+    pub fn submit(self: &Arc<Self>, job: Job) {
         let mut state = self.state.lock();
         state.jobs.push_back(job);
         self.wake.notify_one();

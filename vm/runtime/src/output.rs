@@ -1,128 +1,244 @@
-//! The program's output. One buffer keeps the lines of all threads in the order in which they were printed. It is
-//! written when it is full, at each tick, when a worker runs out of work, and before anything goes to stderr.
+//! The program's output. One queue keeps what all threads print, on both streams, in order.
+//!
+//! A reader may be slow, so it is a blocking thread that writes: when a batch is full, at each tick, when a worker runs
+//! out of work, and after anything for stderr. Under a seed the worker writes, so that no reader changes the schedule.
 
-use crate::{Ending, Failure, Worker};
-use parking_lot::Mutex;
+use crate::blocking::BlockingPool;
+use crate::{Ending, Failure, Reply, Waker, Worker};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-const BUFFER_BYTES: usize = 32 << 10;
+const BATCH_BYTES: u64 = 64 << 10;
+/// With more than this unwritten, threads that print wait.
+const MAX_BACKLOG: u64 = 1 << 20;
 
 pub(crate) type Sink = Box<dyn Write + Send>;
 
-pub(crate) struct Output {
-    streams: Mutex<Streams>,
-    /// Lets a worker skip the lock, which a writer to a full pipe may hold for long.
-    pending: AtomicBool,
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stream {
+    Stdout,
+    Stderr,
 }
 
-struct Streams {
-    buffer: Vec<u8>,
+struct Sinks {
     stdout: Sink,
     stderr: Sink,
     /// Why stdout takes no more.
     broken: Option<Ending>,
-    first_failure: Option<Failure>,
 }
 
-impl Streams {
-    fn flush(&mut self) {
-        if self.broken.is_none()
-            && !self.buffer.is_empty()
-            && let Err(error) = self.stdout.write_all(&self.buffer).and_then(|()| self.stdout.flush())
+impl Sinks {
+    fn write(&mut self, stream: Stream, bytes: &[u8]) {
+        let write = |sink: &mut Sink| sink.write_all(bytes).and_then(|()| sink.flush());
+        if stream == Stream::Stderr {
+            // There is nowhere left to say that stderr is broken.
+            let _ = write(&mut self.stderr);
+        } else if self.broken.is_none()
+            && let Err(error) = write(&mut self.stdout)
         {
             self.broken = Some(if error.kind() == io::ErrorKind::BrokenPipe {
                 Ending::OutputClosed
             } else {
-                self.write_error(format!("error: cannot write to stdout: {error}\n").as_bytes());
+                self.write(Stream::Stderr, format!("error: cannot write to stdout: {error}\n").as_bytes());
                 Ending::Exited(1)
             });
         }
-        self.buffer.clear();
-        self.buffer.shrink_to(2 * BUFFER_BYTES);
     }
+}
 
-    fn write_error(&mut self, text: &[u8]) {
-        // There is nowhere left to say that stderr is broken.
-        let _ = self.stderr.write_all(text).and_then(|()| self.stderr.flush());
-    }
+pub(crate) struct Output {
+    queue: Mutex<Queue>,
+    /// Tells that the sinks are back in the queue.
+    idle: Condvar,
+    /// These two let a worker skip the lock.
+    pending: AtomicBool,
+    full: AtomicBool,
+}
+
+#[derive(Default)]
+struct Queue {
+    runs: Vec<(Stream, Vec<u8>)>,
+    /// How many bytes have been printed in all, how many of those are due to be written, and how many are written.
+    printed: u64,
+    due: u64,
+    written: u64,
+    /// Absent while somebody writes.
+    sinks: Option<Sinks>,
+    /// Without one, whoever makes output due writes it.
+    pool: Option<Arc<BlockingPool>>,
+    waiting: Vec<Waker>,
+    broken: Option<Ending>,
+    first_failure: Option<Failure>,
 }
 
 impl Output {
-    pub fn new(stdout: Sink, stderr: Sink) -> Output {
-        let streams = Streams { buffer: Vec::new(), stdout, stderr, broken: None, first_failure: None };
-        Output { streams: Mutex::new(streams), pending: AtomicBool::new(false) }
+    pub fn new(stdout: Sink, stderr: Sink, pool: Option<Arc<BlockingPool>>) -> Output {
+        let queue = Queue { sinks: Some(Sinks { stdout, stderr, broken: None }), pool, ..Queue::default() };
+        Output { queue: Mutex::new(queue), idle: Condvar::new(), pending: false.into(), full: false.into() }
     }
 
-    /// This and `flush` tell how the program must end if stdout is broken.
-    fn write(&self, parts: &[&[u8]]) -> Option<Ending> {
-        let mut streams = self.streams.lock();
-        parts.iter().for_each(|part| streams.buffer.extend_from_slice(part));
+    /// This and the flushes tell how the program must end if stdout is broken.
+    fn print(self: &Arc<Self>, stream: Stream, parts: &[&[u8]]) -> Option<Ending> {
+        let mut queue = self.queue.lock();
+        if queue.runs.last().is_none_or(|run| run.0 != stream) {
+            queue.runs.push((stream, Vec::new()));
+        }
+        let Queue { runs, printed, .. } = &mut *queue;
+        let run = &mut runs.last_mut().expect("there is one now").1;
+        for part in parts {
+            run.extend_from_slice(part);
+            *printed += part.len() as u64;
+        }
         self.pending.store(true, Relaxed);
-        if streams.buffer.len() >= BUFFER_BYTES {
-            streams.flush();
+        if stream == Stream::Stderr || queue.printed - queue.due >= BATCH_BYTES {
+            self.make_due(&mut queue);
         }
-        streams.broken.clone()
+        queue.broken.clone()
     }
 
-    pub fn flush(&self) -> Option<Ending> {
-        if !self.pending.load(Relaxed) {
-            return None;
-        }
-        let mut streams = self.streams.lock();
-        streams.flush();
+    fn make_due(self: &Arc<Self>, queue: &mut MutexGuard<Queue>) {
+        let is_under_way = queue.written < queue.due;
+        queue.due = queue.printed;
         self.pending.store(false, Relaxed);
-        streams.broken.clone()
+        self.full.store(queue.printed - queue.written > MAX_BACKLOG, Relaxed);
+        match queue.pool.clone() {
+            None => self.write_due(queue),
+            Some(_) if is_under_way => {}
+            Some(pool) => {
+                let output = self.clone();
+                MutexGuard::unlocked(queue, || {
+                    pool.submit(Box::new(move || output.write_due(&mut output.queue.lock())))
+                });
+            }
+        }
     }
 
-    pub fn write_error(&self, text: &str) {
-        self.write_error_bytes(text.as_bytes());
+    fn write_due(&self, queue: &mut MutexGuard<Queue>) {
+        while queue.written < queue.due {
+            let Some(mut sinks) = queue.sinks.take() else {
+                self.idle.wait(queue);
+                continue;
+            };
+            let (runs, printed) = (std::mem::take(&mut queue.runs), queue.printed);
+            queue.due = printed;
+            MutexGuard::unlocked(queue, || runs.into_iter().for_each(|(stream, bytes)| sinks.write(stream, &bytes)));
+            (queue.written, queue.broken) = (printed, sinks.broken.clone());
+            queue.sinks = Some(sinks);
+            self.full.store(queue.due - printed > MAX_BACKLOG, Relaxed);
+            self.idle.notify_all();
+            queue.waiting.clear();
+        }
     }
 
-    fn write_error_bytes(&self, text: &[u8]) {
-        let mut streams = self.streams.lock();
-        streams.flush();
-        streams.write_error(text);
+    fn begin_flush(self: &Arc<Self>) -> Option<Ending> {
+        let mut queue = self.pending.load(Relaxed).then(|| self.queue.lock())?;
+        self.make_due(&mut queue);
+        queue.broken.clone()
     }
 
-    pub fn report_failure(&self, failure: Failure) {
+    fn flush(&self) -> Option<Ending> {
+        let mut queue = self.queue.lock();
+        queue.due = queue.printed;
+        self.write_due(&mut queue);
+        queue.broken.clone()
+    }
+
+    /// Writes everything, and whatever comes later at once.
+    pub fn finish(&self) -> Option<Ending> {
+        self.queue.lock().pool = None;
+        self.flush()
+    }
+
+    pub fn write_error(self: &Arc<Self>, text: &str) {
+        self.print(Stream::Stderr, &[text.as_bytes()]);
+    }
+
+    pub fn report_failure(self: &Arc<Self>, failure: Failure) {
         self.write_error(&format!("error: {failure}\n"));
-        self.streams.lock().first_failure.get_or_insert(failure);
+        self.queue.lock().first_failure.get_or_insert(failure);
     }
 
     pub fn first_failure(&self) -> Option<Failure> {
-        self.streams.lock().first_failure.clone()
+        self.queue.lock().first_failure.clone()
     }
 }
 
+/// How many bytes must be written for a waiting thread to go on.
+struct Awaited(u64);
+
 impl Worker {
     pub fn println(&mut self, line: &str) {
-        self.write_out(&[line.as_bytes(), b"\n"]);
+        self.write_out(Stream::Stdout, &[line.as_bytes(), b"\n"]);
     }
 
     /// Writes to stdout, in one piece.
     pub fn print(&mut self, bytes: &[u8]) {
-        self.write_out(&[bytes]);
+        self.write_out(Stream::Stdout, &[bytes]);
     }
 
     /// Writes to stderr, in one piece, and after all that has been printed.
     pub fn print_error(&mut self, text: impl AsRef<[u8]>) {
-        if !self.shared.has_ended() {
-            self.shared.output.write_error_bytes(text.as_ref());
+        self.write_out(Stream::Stderr, &[text.as_ref()]);
+    }
+
+    /// Makes the running thread wait while the reader is far behind. Printing itself never waits.
+    #[inline]
+    pub fn await_room_to_print(&mut self) -> Result<(), Reply> {
+        if !self.shared.output.full.load(Relaxed) {
+            return Ok(());
         }
+        self.await_writer(|queue| queue.due - queue.written > MAX_BACKLOG)
+    }
+
+    /// Makes the running thread wait until what has been printed so far is written.
+    pub fn await_output(&mut self) -> Result<(), Reply> {
+        let awaited = self.unstash().unwrap_or_else(|| Awaited(self.shared.output.queue.lock().printed));
+        self.begin_flush();
+        let outcome = self.await_writer(|queue| queue.written < awaited.0);
+        if outcome == Err(Reply::WAIT) {
+            self.stash(awaited);
+        }
+        outcome
+    }
+
+    fn await_writer(&mut self, must_wait: impl FnOnce(&Queue) -> bool) -> Result<(), Reply> {
+        let output = self.shared.output.clone();
+        // Making a waker may fail the thread, and a failure may print, so the lock is not held meanwhile.
+        let written = match &*output.queue.lock() {
+            queue if must_wait(queue) => queue.written,
+            _ => return Ok(()),
+        };
+        let waker = self.waker()?;
+        let mut queue = output.queue.lock();
+        if queue.waiting.len() == queue.waiting.capacity() {
+            queue.waiting.retain(|waker| !waker.is_stale());
+        }
+        if queue.written == written {
+            queue.waiting.push(waker);
+        }
+        Err(Reply::WAIT)
+    }
+
+    /// Has what has been printed written soon.
+    pub(crate) fn begin_flush(&mut self) {
+        self.end_if(self.shared.output.begin_flush());
     }
 
     /// Writes what has been printed now, as is due before another process hears from this one.
     pub fn flush_output(&mut self) {
-        if let Some(ending) = self.shared.output.flush() {
-            self.shared.end(ending);
+        self.end_if(self.shared.output.flush());
+    }
+
+    fn write_out(&mut self, stream: Stream, parts: &[&[u8]]) {
+        if !self.shared.has_ended() {
+            self.end_if(self.shared.output.print(stream, parts));
         }
     }
 
-    fn write_out(&mut self, parts: &[&[u8]]) {
-        if !self.shared.has_ended()
-            && let Some(ending) = self.shared.output.write(parts)
-        {
+    fn end_if(&self, ending: Option<Ending>) {
+        if let Some(ending) = ending {
             self.shared.end(ending);
         }
     }

@@ -153,14 +153,16 @@ impl Vm {
     #[expect(clippy::vec_box, reason = "other threads hold the address of a worker's `limit`")]
     pub(crate) fn into_workers(self, entry: Resume) -> Vec<Box<Worker>> {
         let deques: Vec<_> = (0..self.config.workers).map(|_| crossbeam_deque::Worker::new_fifo()).collect();
+        let blocking = Arc::<BlockingPool>::default();
+        let printers = self.config.seed.is_none().then(|| blocking.clone());
         let shared = Arc::new(Shared {
             config: self.config,
             idle: Idle::new(&deques),
             timers: Timers::default(),
             pool: Pool::new(),
-            output: Arc::new(Output::new(self.stdout, self.stderr)),
+            output: Arc::new(Output::new(self.stdout, self.stderr, printers)),
             broker: self.broker,
-            blocking: Arc::default(),
+            blocking,
             audit: Mutex::default(),
             main: AtomicPtr::default(),
             ending: OnceLock::new(),
@@ -207,14 +209,14 @@ pub(crate) fn conclude(workers: &mut [Box<Worker>], engine: &dyn Engine) -> Outc
     let left = if finished == statistics.threads { Vec::new() } else { shared.pool.lock().threads() };
     let mut ending = shared.ending.get().cloned().unwrap_or(Ending::Finished);
     if ending == Ending::Finished {
-        ending = shared.output.flush().unwrap_or(ending);
+        ending = shared.output.finish().unwrap_or(ending);
         let unmet = shared.broker.unmet(engine);
         if !left.is_empty() || !unmet.is_empty() {
             shared.output.write_error(&stuck_report(&left, unmet, engine));
             ending = Ending::Stuck;
         }
     }
-    shared.output.flush();
+    shared.output.finish();
     shared.blocking.close();
     workers[0].discard_all(&left, engine);
     statistics.heap_bytes = shared.pool.lock().bytes();

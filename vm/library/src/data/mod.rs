@@ -14,7 +14,9 @@ use mpds_runtime::{Value, Worker};
 
 pub fn prelude(function: &str) -> Option<Binding> {
     Some(match function {
-        "println" => bind(|worker: &mut Worker, line: Text| worker.println(line)),
+        "println" => {
+            bind(|worker: &mut Worker, line: Text| worker.await_room_to_print().map(|()| worker.println(line)))
+        }
         "message" => bind(|worker: &mut Worker, failure: Value| worker.failure_message(failure)),
         "equal" => bind(structure::equal),
         "compare" => bind(|worker: &mut Worker, a: Value, b: Value| {

@@ -41,8 +41,10 @@ pub fn find(function: &str, outside: &Arc<Outside>) -> Option<Binding> {
         "stdin" => bind(move || New(outside.stdin.get_or_init(|| Reader::blocking("stdin", std::io::stdin())).clone())),
         "stdout" => bind(|| New(Writer::Stdout)),
         "stderr" => bind(|| New(Writer::Stderr)),
-        "print" => bind(|worker: &mut Worker, text: Data| worker.print(text)),
-        "eprintln" => bind(|worker: &mut Worker, line: Text| worker.print_error(format!("{line}\n"))),
+        "print" => bind(|worker: &mut Worker, text: Data| worker.await_room_to_print().map(|()| worker.print(text))),
+        "eprintln" => bind(|worker: &mut Worker, line: Text| {
+            worker.await_room_to_print().map(|()| worker.print_error(format!("{line}\n")))
+        }),
         "read_line" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read_line(worker)),
         "read_text" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read_text(worker)),
         "read_all_text" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read_all_text(worker)),

@@ -13,6 +13,8 @@ use std::sync::Arc;
 const PIECE: usize = 64 << 10;
 /// What the queue of an idle connection may keep.
 const IDLE_CAPACITY: usize = 4 << 10;
+/// How far a peer may fall behind what is enqueued. Many clients send a whole pipeline before they read any reply.
+const MAX_BACKLOG: usize = 16 << 20;
 
 thread_local! {
     /// Reads land here first, so that a connection holds only as much memory as it was sent.
@@ -32,15 +34,26 @@ struct Queue {
     sent: usize,
     /// An error that the reader met when it sent for the writer.
     error: Option<io::Error>,
+    /// The count of events when the kernel last took no more.
+    refused_at: Option<u64>,
 }
 
 impl Queue {
+    fn unsent(&self) -> usize {
+        self.data.len() - self.sent
+    }
+
     /// Sends what the kernel takes, and tells whether that was all. After an error nothing is left.
     fn send(&mut self, mut stream: &TcpStream) -> bool {
         while self.sent < self.data.len() {
             match stream.write(&self.data[self.sent..]) {
                 Ok(length) => self.sent += length,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    if self.sent > self.unsent() {
+                        self.data.drain(..std::mem::take(&mut self.sent));
+                    }
+                    return false;
+                }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => (self.error, self.sent) = (Some(error), self.data.len()),
             }
@@ -92,9 +105,16 @@ impl Outgoing {
         self.0.queue.lock().data.extend_from_slice(data);
     }
 
-    pub fn unsent(&self) -> usize {
-        let queue = self.0.queue.lock();
-        queue.data.len() - queue.sent
+    /// Whether the writer need not wait. Past `batch` bytes, what the kernel takes is sent first.
+    pub fn may_hold(&self, batch: usize) -> bool {
+        let mut queue = self.0.queue.lock();
+        if queue.unsent() >= batch {
+            let writable = Some(self.0.watch.events().writable);
+            if queue.refused_at != writable && !queue.send(&self.0.stream) {
+                queue.refused_at = writable;
+            }
+        }
+        queue.error.is_none() && queue.unsent() < MAX_BACKLOG
     }
 
     pub fn flush(&self, worker: &mut Worker) -> Step<io::Result<()>> {

@@ -37,19 +37,16 @@ impl Writer {
 
     pub fn settle(&mut self, worker: &mut Worker, lazily: bool) -> Io<()> {
         let may_hold = match self {
-            Writer::Stdout | Writer::Stderr => true,
+            Writer::Stdout | Writer::Stderr => return Ok(worker.await_room_to_print()?),
             Writer::File(writer) => writer.buffered && !writer.file.has_news() && writer.buffer.len() < BUFFER_BYTES,
-            Writer::Socket { outgoing, .. } => lazily && outgoing.unsent() < BUFFER_BYTES,
+            Writer::Socket { outgoing, .. } => lazily && outgoing.may_hold(BUFFER_BYTES),
         };
         if may_hold { Ok(()) } else { self.flush(worker) }
     }
 
     pub fn flush(&mut self, worker: &mut Worker) -> Io<()> {
         match self {
-            Writer::Stdout | Writer::Stderr => {
-                worker.flush_output();
-                Ok(())
-            }
+            Writer::Stdout | Writer::Stderr => Ok(worker.await_output()?),
             Writer::File(writer) => writer.flush(worker),
             Writer::Socket { name, outgoing } => outgoing.flush(worker)?.map_err(cannot("write to", name)),
         }

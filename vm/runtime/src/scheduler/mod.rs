@@ -143,7 +143,7 @@ impl Worker {
         }
         let tick = requests & interrupt::TICK != 0;
         if tick {
-            self.flush_output();
+            self.begin_flush();
         }
         if self.random.is_some() {
             return;
@@ -165,7 +165,7 @@ impl Worker {
         if let Some(task) = self.queues.take_offered().or_else(|| self.shared.idle.take_injected()) {
             return Some(task);
         }
-        self.flush_output();
+        self.begin_flush();
         self.heap.balance();
         self.alone = false;
         let shared = &self.shared;

@@ -134,7 +134,7 @@ impl Worker {
     /// fails too, if the caller unwinds it.
     #[cold]
     pub fn fail_audit(&mut self, violation: String) -> Reply {
-        self.print_error(&format!("error: audit failed: {violation}\n"));
+        self.print_error(format!("error: audit failed: {violation}\n"));
         self.shared.end(Ending::AuditFailed(violation));
         self.fail_quietly()
     }
