@@ -1,5 +1,12 @@
-//! The MPDS compiler and virtual machine as a library.
+#![doc = include_str!("../docs/embedding.md")]
+//!
+//! The modules [`compile`] and [`run`] are the stages that the commands are made of.
 
 pub mod compile;
+mod embed;
 pub mod run;
 pub mod trace;
+
+pub use embed::{Error, Program, Value};
+pub use mpds_library::{HostFunction, HostResult, HostValue};
+pub use mpds_runtime::Failure;

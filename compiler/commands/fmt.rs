@@ -68,7 +68,7 @@ impl Fmt {
 }
 
 /// The path itself if it is no folder. Hidden folders and links are not entered.
-fn sources_in(path: &Path) -> impl Iterator<Item = Outcome<PathBuf>> {
+pub fn sources_in(path: &Path) -> impl Iterator<Item = Outcome<PathBuf>> {
     let is_visible = |entry: &DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
     WalkDir::new(path).sort_by_file_name().into_iter().filter_entry(is_visible).filter_map(move |entry| match entry {
         Ok(entry) => {

@@ -7,6 +7,7 @@ mod files;
 mod fmt;
 mod lsp;
 mod new;
+mod test;
 
 use clap::{ColorChoice, CommandFactory, Parser, Subcommand};
 use std::io::Write;
@@ -17,6 +18,7 @@ Examples:
   mpdsc new shop                       start a project
   mpdsc check shop/main.mpds           find its errors
   mpdsc build shop/main.mpds           write shop/main.mpdb, for `mpds-vm run`
+  mpdsc test shop                      run its tests
   mpdsc fmt shop                       format its files
   mpdsc diagram shop/main.mpds Hello   draw a protocol
   mpdsc explain linear                 learn what an error code means
@@ -39,6 +41,7 @@ enum Command {
     Build(compile::Build),
     Check(compile::Check),
     Dump(compile::Dump),
+    Test(test::Test),
     Fmt(fmt::Fmt),
     Diagram(diagram::Diagram),
     New(new::New),
@@ -72,6 +75,7 @@ impl Arguments {
             Command::Build(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Dump(command) => command.run(),
+            Command::Test(command) => command.run(),
             Command::Fmt(command) => command.run(),
             Command::Diagram(command) => command.run(),
             Command::New(command) => command.run(),

@@ -55,8 +55,19 @@ impl Compiler {
 
     /// Compiles a main file that has been read already.
     pub fn compile_bytes(&self, path: &Path, bytes: &[u8]) -> Compilation {
+        self.compile_and_inspect(path, bytes, |_| {})
+    }
+
+    /// Shows the checked program to `inspect`, since bytecode has forgotten its types.
+    pub(crate) fn compile_and_inspect(
+        &self,
+        path: &Path,
+        bytes: &[u8],
+        inspect: impl FnOnce(&mpds_core::Program) + Send,
+    ) -> Compilation {
         on_large_stack(|| {
             let (mut compilation, program) = self.check(path, bytes);
+            program.as_ref().map(inspect);
             match program.map(|program| mpds_lower::lower(&program, &compilation.sources)) {
                 Some(Ok(module)) => compilation.module = Some(module),
                 Some(Err(error)) => compilation.diagnostics.push(error),
