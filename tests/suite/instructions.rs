@@ -48,7 +48,7 @@ fn checked_arithmetic_overflows_exactly_where_rust_does() {
         (Shr { dst, a, b }, |a, b| a.checked_shr(b.try_into().ok()?)),
     ];
     for (instr, meaning) in table {
-        for a in [i64::MIN, -7, 1 << 62, i64::MAX] {
+        for a in [i64::MIN, -7, (1 << 32) - 1, 1 << 32, i64::MAX] {
             for b in [i64::MIN, -1, 3, 63, 64, i64::MAX] {
                 check(&of_ints(&[instr]), a, b, meaning(a, b));
             }

@@ -2,7 +2,7 @@
 
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use mpds_bytecode::{Instr, NO_ROLE_INDEX, Reg, family_role};
 use mpds_engine::Fault;
@@ -43,15 +43,15 @@ impl Translator<'_> {
             Instr::Shr { dst, a, b } => (dst, (apply!(self.sshr(a, b)), self.shifts_too_far(b))),
             Instr::Div { dst, a, b } => {
                 let (dividend, divisor) = (self.get(a), self.divisor(b));
-                let negates = self.compare(IntCC::NotEqual, divisor, -1);
-                let [quotient] = self.either(
-                    negates,
-                    |this| [this.ins().sdiv(dividend, divisor)],
-                    |this| {
+                let wide = |this: &mut Self| {
+                    let usual = this.compare(IntCC::NotEqual, divisor, -1);
+                    let negate = |this: &mut Self| {
                         let negation = (this.ins().ineg(dividend), this.is_smallest(a));
                         [checked(this, negation)]
-                    },
-                );
+                    };
+                    this.either(usual, |this| [this.ins().sdiv(dividend, divisor)], negate)
+                };
+                let quotient = self.divide(dividend, divisor, |this, a, b| this.ins().udiv(a, b), wide);
                 return Some((dst, quotient));
             }
             _ => return self.compute_unchecked(instr),
@@ -66,7 +66,8 @@ impl Translator<'_> {
             Instr::Float { dst, value } => (dst, self.ins().f64const(value)),
             Instr::Rem { dst, a, b } => {
                 let (dividend, divisor) = (self.get(a), self.divisor(b));
-                (dst, self.ins().srem(dividend, divisor))
+                let wide = |this: &mut Self| [this.ins().srem(dividend, divisor)];
+                (dst, self.divide(dividend, divisor, |this, a, b| this.ins().urem(a, b), wide))
             }
             Instr::DivImm { dst, a, imm } => (dst, apply!(self.sdiv_imm_s(a; imm))),
             Instr::RemImm { dst, a, imm } => (dst, apply!(self.srem_imm_s(a; imm))),
@@ -135,6 +136,25 @@ impl Translator<'_> {
             self.leave_if(zero, |this| this.fault(Fault::Divisor));
         }
         divisor
+    }
+
+    /// Most operands are small and positive, and many processors divide those several times as fast in 32 bits.
+    fn divide(
+        &mut self,
+        dividend: Value,
+        divisor: Value,
+        narrow: impl FnOnce(&mut Self, Value, Value) -> Value,
+        wide: impl FnOnce(&mut Self) -> [Value; 1],
+    ) -> Value {
+        let both = self.ins().bor(dividend, divisor);
+        let high_bits = self.ins().ushr_imm_u(both, 32);
+        let small = self.compare(IntCC::Equal, high_bits, 0);
+        let narrow = |this: &mut Self| {
+            let [dividend, divisor] = [dividend, divisor].map(|operand| this.ins().ireduce(I32, operand));
+            let result = narrow(this, dividend, divisor);
+            [this.ins().uextend(I64, result)]
+        };
+        self.if_else(small, narrow, wide)[0]
     }
 
     // With a constant, testing the operand beats Cranelift's overflow instructions: the test fuses with its branch, and
