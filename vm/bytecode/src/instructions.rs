@@ -243,10 +243,10 @@ instructions! {
     Waits Try { dst: (Write Word), closure: (Take Word) }
     /// `Try`, with a time limit.
     Waits Timeout { dst: (Write Word), milliseconds: (Read Int), closure: (Take Word) }
-    /// `dst = open()`
-    Waits Open { dst: (Write Word), cast: (Read Word) }
-    /// `dst = fork(closure)`, where the child holds `set`.
-    Waits Fork { dst: (Write Word), cast: (Read Word), set: (Read Word), closure: (Take Word) }
+    /// `dst = open()`. For a trace, `name` is one more than the index of the cast, or 0 in code that serves several.
+    Waits Open { dst: (Write Word), cast: (Read Word), name: u32 }
+    /// `dst = fork(closure)`, where the child holds `set`. `name` is as for `Open`.
+    Waits Fork { dst: (Write Word), cast: (Read Word), set: (Read Word), closure: (Take Word), name: u32 }
     /// `chan.split(closure)`, where the child holds `set`.
     Waits Split { chan: (Read Word), set: (Read Word), closure: (Take Word) }
     /// `dst = cut(a, b)`

@@ -2,7 +2,7 @@
 
 use crate::{Builtin, Context, Exit, Fault, Step};
 use mpds_bytecode::{Cast, Function, Instr, Kind, List, Reg};
-use mpds_runtime::{Reply, Value, Worker};
+use mpds_runtime::{Event, Reply, Value, Worker};
 use smallvec::SmallVec;
 use std::fmt::Write;
 
@@ -215,8 +215,14 @@ fn execute(worker: &mut Worker, context: &mut Context, from: &Operands, instr: I
             worker.spawn(from.word(closure));
             Value::UNIT
         }
-        Instr::Open { cast, .. } => worker.open(from.word(cast)),
-        Instr::Fork { cast, set, closure, .. } => worker.fork(from.word(cast), from.word(set), from.word(closure)),
+        Instr::Open { cast, name, .. } => {
+            let endpoint = worker.open(from.word(cast));
+            named(worker, endpoint, name)
+        }
+        Instr::Fork { cast, set, closure, name, .. } => {
+            let endpoint = worker.fork(from.word(cast), from.word(set), from.word(closure));
+            named(worker, endpoint, name)
+        }
         Instr::Split { chan, set, closure } => {
             worker.split(from.word(chan), from.word(set), from.word(closure));
             Value::UNIT
@@ -240,6 +246,15 @@ fn execute(worker: &mut Worker, context: &mut Context, from: &Operands, instr: I
         _ => unreachable!("each engine executes {} itself", instr.name()),
     };
     Ok(word.0)
+}
+
+/// Tells an observer the cast of a new session, which at run time is only a set of roles.
+#[inline]
+fn named(worker: &Worker, endpoint: Value, name: u32) -> Value {
+    if let (Some(_), Some(cast)) = (&worker.config().observer, name.checked_sub(1)) {
+        worker.observe(Event::Named { endpoint, cast });
+    }
+    endpoint
 }
 
 /// Joins the texts of some registers.

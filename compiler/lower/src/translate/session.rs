@@ -113,6 +113,7 @@ impl<'a> Builder<'_, 'a> {
         };
         // An endpoint that is lent is read last, since the other operands may assign it.
         let (first, rest) = operands.split_first().expect("every operation has an operand");
+        let name = if let ExprKind::Primitive(Primitive::Cast(cast), _) = first.kind { cast.0 + 1 } else { 0 };
         let lent = matches!((&first.kind, &first.ty), (ExprKind::Local(_), Ty::Endpoint));
         let early = if lent { None } else { Some(self.value(first)?) };
         let roles: Vec<_> = rest[..role_count].iter().map(|role| self.addressed(role)).collect::<Option<_>>()?;
@@ -120,8 +121,8 @@ impl<'a> Builder<'_, 'a> {
         let first = early.or_else(|| self.value(first))?;
         let dst = self.body.values.fresh(result);
         let instr = match (operation, &roles[..], &values[..]) {
-            (Open, ..) => Instr::Open { dst, cast: first },
-            (Fork, _, &[set, closure]) => Instr::Fork { dst, cast: first, set, closure },
+            (Open, ..) => Instr::Open { dst, cast: first, name },
+            (Fork, _, &[set, closure]) => Instr::Fork { dst, cast: first, set, closure, name },
             (Split, _, &[set, closure]) => Instr::Split { chan: first, set, closure },
             (Cut, _, &[b]) => Instr::Cut { dst, a: first, b },
             (Elim, ..) => Instr::Elim { chan: first },
