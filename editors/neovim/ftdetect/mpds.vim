@@ -1,0 +1,1 @@
+autocmd BufNewFile,BufRead *.mpds setlocal filetype=mpds
