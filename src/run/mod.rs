@@ -95,8 +95,8 @@ pub fn run(
             (main.function, &parsed[..])
         }
     };
-    let audit = options.config.audit;
-    let jit = if options.engine == Engine::Jit { Jit::eager(audit) } else { Jit::tiered(audit) };
+    let config = &options.config;
+    let jit = if options.engine == Engine::Jit { Jit::eager(config) } else { Jit::tiered(config) };
     let tiers = match options.engine {
         Engine::Tiered => Tiers::Hot(&jit),
         Engine::Interpreter => Tiers::None,

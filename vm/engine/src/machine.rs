@@ -192,7 +192,7 @@ impl<'a> Machine<'a> {
     /// Acts on one step after another, until the thread stops.
     #[inline(never)]
     fn drive(&self, worker: &mut Worker, context: &mut Context, mut step: Step) -> Stop {
-        loop {
+        while step.exit != Exit::Parked {
             // SAFETY: the running thread is this worker's alone.
             let thread = unsafe { &mut *worker.current };
             if context.has_spilled() && !stack::push(worker, thread, context.take_spilled()) {
@@ -216,6 +216,7 @@ impl<'a> Machine<'a> {
                 }
                 Exit::Wait => Break(Stop::Wait),
                 Exit::Yield => Break(Stop::Yield),
+                Exit::Parked => unreachable!("it ends the loop"),
                 Exit::Failed => self.unwind(worker, thread),
                 Exit::Overflow => {
                     worker.fail("integer overflow");
@@ -237,6 +238,7 @@ impl<'a> Machine<'a> {
                 Break(stop) => return stop,
             }
         }
+        Stop::Parked
     }
 
     /// Saves the frame of a function that will not start, so that unwinding frees its arguments.
@@ -332,7 +334,7 @@ unsafe extern "C" fn start(worker: *mut Worker, thread: *mut Thread) -> Stop {
     let (worker, thread, context) = unsafe { running(worker, thread) };
     let machine = context.machine();
     let closure = Value(thread.words()[0]);
-    (thread.resume, thread.len) = (resume, 0);
+    (thread.resume, thread.len) = (RESUME, 0);
     let step = if closure.is_pointer() {
         machine.call(worker, closure_function(closure), thread.stack)
     } else {
@@ -340,6 +342,9 @@ unsafe extern "C" fn start(worker: *mut Worker, thread: *mut Thread) -> Stop {
     };
     machine.drive(worker, context, step)
 }
+
+/// Marks a thread that goes on from its top frame, which native code may therefore do by itself.
+pub static RESUME: Resume = resume;
 
 unsafe extern "C" fn resume(worker: *mut Worker, thread: *mut Thread) -> Stop {
     // SAFETY: only the scheduler calls this.
@@ -360,7 +365,7 @@ unsafe extern "C" fn resume_exhausted(worker: *mut Worker, thread: *mut Thread) 
     if let Some(result) = std::mem::replace(&mut thread.mailbox, Reply::WAIT).value() {
         worker.release(result);
     }
-    thread.resume = resume;
+    thread.resume = RESUME;
     machine.drive(worker, context, step)
 }
 

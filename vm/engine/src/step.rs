@@ -19,6 +19,8 @@ pub enum Exit {
     Overflow,
     /// The value is a [`Fault`].
     Fault,
+    /// The thread waits where its waker will find it, and is no longer this worker's.
+    Parked,
 }
 
 /// Native functions return this, in two registers.

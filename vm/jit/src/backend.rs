@@ -1,5 +1,6 @@
 //! Runs Cranelift, owns the executable memory, and publishes the addresses of what it has compiled.
 
+use crate::session::Messaging;
 use crate::translate::{Links, translate};
 use crate::unit::{RESUME_PARAMS, Unit, signature, words_signature};
 use cranelift_codegen::control::ControlPlane;
@@ -59,7 +60,7 @@ fn host_isa(audit: bool) -> Result<OwnedTargetIsa, String> {
 }
 
 impl Backend {
-    pub(crate) fn new(program: &Program, audit: bool) -> Result<Backend, String> {
+    pub(crate) fn new(program: &Program, audit: bool, messaging: Messaging) -> Result<Backend, String> {
         let isa = host_isa(audit)?;
         let mut builder = JITBuilder::with_isa(isa.clone(), default_libcall_names());
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(describe)?));
@@ -75,7 +76,7 @@ impl Backend {
         module.finalize_definitions().map_err(describe)?;
         program.set_native_gate(module.get_finalized_function(enter) as usize);
 
-        let links = Links { rare_call, functions: FxHashMap::default(), host: isa.default_call_conv() };
+        let links = Links { rare_call, functions: FxHashMap::default(), host: isa.default_call_conv(), messaging };
         Ok(Backend { module: ManuallyDrop::new(module), isa, links })
     }
 

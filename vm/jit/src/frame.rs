@@ -72,7 +72,9 @@ impl<'a> Translator<'a> {
             // Trying again here, and not where the instruction stands, leaves the loop around it a single way in.
             Pause::Waiting => {
                 let stopped = self.is_stop(delivered);
-                let (retry, completed) = (self.block(), self.block());
+                // A broadcast is not delivered to those that it wakes.
+                let is_usual = matches!(instr, Instr::ReceiveBroadcast { .. });
+                let (retry, completed) = (if is_usual { self.block() } else { self.cold_block() }, self.block());
                 self.branch(stopped, retry, completed);
                 self.enter(completed);
                 self.take_reply(instr, delivered);
@@ -83,7 +85,7 @@ impl<'a> Translator<'a> {
                     let message = self.load(frame, word_offset(point.saved.len()));
                     self.release_number(message);
                 }
-                self.instruction(instr);
+                self.retry(instr);
             }
             Pause::Failing | Pause::Faulty => unreachable!("a thread that has failed is not resumed"),
         }

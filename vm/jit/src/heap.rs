@@ -82,7 +82,7 @@ impl Translator<'_> {
         self.compare(IntCC::Equal, found, bits as i64)
     }
 
-    fn is_pointer(&mut self, word: Value) -> Value {
+    pub(crate) fn is_pointer(&mut self, word: Value) -> Value {
         self.has_low_bits(word, 0)
     }
 
@@ -124,7 +124,7 @@ impl Translator<'_> {
         self.enter(done);
     }
 
-    fn retain(&mut self, word: Value) {
+    pub(crate) fn retain(&mut self, word: Value) {
         self.change_count(word, 1, 0, |this| _ = this.call_rarely(helpers::retain, word));
     }
 

@@ -8,22 +8,27 @@ mod call;
 mod frame;
 mod heap;
 mod helpers;
+mod lane;
 mod plan;
 mod select;
 mod session;
+mod switch;
 mod translate;
 mod unit;
 
 use backend::Backend;
 use mpds_engine::{Compiler, Point, Program};
+use mpds_runtime::Config;
 use parking_lot::Mutex;
 use plan::Planner;
+use session::Messaging;
 use std::time::{Duration, Instant};
 
 pub struct Jit {
     /// Set if everything runs native, and not only what is hot.
     eager: bool,
     audit: bool,
+    messaging: Messaging,
     state: Mutex<State>,
 }
 
@@ -45,13 +50,13 @@ pub struct Statistics {
 
 impl Jit {
     /// Compiles what is hot, and the callees that have been used.
-    pub fn tiered(audit: bool) -> Jit {
-        Jit { eager: false, audit, state: Mutex::default() }
+    pub fn tiered(config: &Config) -> Jit {
+        Jit { eager: false, audit: config.audit, messaging: Messaging::of(config), state: Mutex::default() }
     }
 
     /// Compiles whatever is about to run, and all that it may call.
-    pub fn eager(audit: bool) -> Jit {
-        Jit { eager: true, ..Jit::tiered(audit) }
+    pub fn eager(config: &Config) -> Jit {
+        Jit { eager: true, ..Jit::tiered(config) }
     }
 
     pub fn statistics(&self) -> Statistics {
@@ -69,7 +74,7 @@ impl Compiler for Jit {
         let start = Instant::now();
         let backend = match backend {
             Some(backend) => backend,
-            None => backend.insert(Backend::new(program, self.audit)?),
+            None => backend.insert(Backend::new(program, self.audit, self.messaging)?),
         };
         let units = planner.plan(program, point, self.eager);
         statistics.code_bytes += backend.install(program, &units, self.audit)?;

@@ -1,12 +1,33 @@
-//! Operations on sessions, and how native code waits.
+//! Operations on sessions, as calls of the runtime, and how native code waits in one. `lane.rs` has the short cuts.
 
+use crate::builder::word_offset;
+use crate::helpers::Rare;
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use mpds_bytecode::{Instr, Kind, Reg, Role};
-use mpds_engine::{Exit, Pause, Point};
-use mpds_runtime::{Reply, Value as Word, Worker, layout};
+use mpds_bytecode::{Instr, Kind, Role};
+use mpds_engine::{Context, Exit, Pause, offsets};
+use mpds_runtime::{Config, Reply, Value as Word, Worker, layout};
+
+/// Which short cuts a run allows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Messaging {
+    Buffered,
+    /// Only those to and from a thread that waits.
+    Rendezvous,
+    /// None.
+    Watched,
+}
+
+impl Messaging {
+    pub(crate) fn of(config: &Config) -> Messaging {
+        match (config.is_watched(), config.sync) {
+            (true, _) => Messaging::Watched,
+            (false, true) => Messaging::Rendezvous,
+            (false, false) => Messaging::Buffered,
+        }
+    }
+}
 
 /// Makes methods of [`Worker`] callable from native code.
 macro_rules! operations {
@@ -27,36 +48,104 @@ operations! {
     fork(cast: Word, set: Word, closure: Word);
 }
 
+/// The operands after the endpoint, of an operation that is called rarely.
+fn laid_out<const N: usize>(worker: &Worker) -> [u64; N] {
+    // SAFETY: native code runs on the worker, and `operate` has just written them.
+    unsafe { Context::of(worker).arguments.cast::<[u64; N]>().read() }
+}
+
+extern "C" fn send_rarely(worker: &mut Worker, chan: u64) -> u64 {
+    let [from, to, message] = laid_out(worker);
+    send(worker, Word(chan), from as i64, to as i64, Word(message)).0
+}
+
+extern "C" fn receive_rarely(worker: &mut Worker, chan: u64) -> u64 {
+    let [from, to] = laid_out(worker);
+    receive(worker, Word(chan), from as i64, to as i64).0
+}
+
+extern "C" fn receive_broadcast_rarely(worker: &mut Worker, chan: u64) -> u64 {
+    let [from] = laid_out(worker);
+    receive_broadcast(worker, Word(chan), from as i64).0
+}
+
+/// A method of the worker, and its form for [`Translator::call_rarely`] if it has a short cut.
+type Operation = (*const (), Option<Rare>);
+
 impl Translator<'_> {
     pub(crate) fn session_instruction(&mut self, instr: Instr) -> bool {
-        let mut message = None;
-        let mut word_of = |this: &mut Self, register: Reg| {
-            let word = this.word_of(register);
-            message = (this.kind(register) != Kind::Word).then_some(word);
-            word
-        };
-        let (operation, operands): (*const (), &[Value]) = match instr {
-            Instr::Send { chan, from, to, value } => {
-                (send as _, &[self.get(chan), self.role(from), self.role(to), word_of(self, value)])
+        let Some((operation, operands)) = self.operation(instr) else { return false };
+        let (slow, done) = (self.cold_block(), self.next_block());
+        if self.short_cut(instr, &operands, slow, done) {
+            self.enter(slow);
+            self.operate(instr, operation, &operands);
+            self.jump(done, &[]);
+            self.enter(done);
+        } else {
+            self.operate(instr, (operation.0, None), &operands);
+        }
+        true
+    }
+
+    /// Translates an instruction for a thread that was woken to try it again.
+    pub(crate) fn retry(&mut self, instr: Instr) {
+        match instr {
+            Instr::Send { .. } | Instr::Receive { .. } => {
+                let (operation, operands) = self.operation(instr).expect("these two are operations");
+                self.operate(instr, operation, &operands);
+            }
+            _ => self.instruction(instr),
+        }
+    }
+
+    fn operation(&mut self, instr: Instr) -> Option<(Operation, Vec<Value>)> {
+        Some(match instr {
+            Instr::Send { chan, from, to, value } => (
+                (send as _, Some(send_rarely)),
+                vec![self.get(chan), self.role(from), self.role(to), self.word_of(value)],
+            ),
+            Instr::Receive { chan, from, to, .. } => {
+                ((receive as _, Some(receive_rarely)), vec![self.get(chan), self.role(from), self.role(to)])
             }
             Instr::Broadcast { chan, from, value } => {
-                (broadcast as _, &[self.get(chan), self.role(from), word_of(self, value)])
+                ((broadcast as _, None), vec![self.get(chan), self.role(from), self.word_of(value)])
             }
-            Instr::Receive { chan, from, to, .. } => (receive as _, &[self.get(chan), self.role(from), self.role(to)]),
-            Instr::ReceiveBroadcast { chan, from, .. } => (receive_broadcast as _, &[self.get(chan), self.role(from)]),
-            Instr::Close { chan, at } => (close as _, &[self.get(chan), self.role(at)]),
-            Instr::Wait { chan, at } => (wait as _, &[self.get(chan), self.role(at)]),
-            Instr::Fork { cast, set, closure, .. } => (fork as _, &[self.get(cast), self.get(set), self.get(closure)]),
-            _ => return false,
+            Instr::ReceiveBroadcast { chan, from, .. } => {
+                ((receive_broadcast as _, Some(receive_broadcast_rarely)), vec![self.get(chan), self.role(from)])
+            }
+            Instr::Close { chan, at } => ((close as _, None), vec![self.get(chan), self.role(at)]),
+            Instr::Wait { chan, at } => ((wait as _, None), vec![self.get(chan), self.role(at)]),
+            // An observer is told the name of the cast, which only `perform` does.
+            Instr::Fork { cast, set, closure, .. } if self.links.messaging != Messaging::Watched => {
+                ((fork as _, None), vec![self.get(cast), self.get(set), self.get(closure)])
+            }
+            _ => return None,
+        })
+    }
+
+    /// Has the runtime perform an instruction.
+    fn operate(&mut self, instr: Instr, operation: Operation, operands: &[Value]) {
+        let reply = match operation {
+            (_, Some(rare)) => {
+                let area = self.context_field(offsets::ARGUMENTS);
+                (0..).zip(&operands[1..]).for_each(|(place, &operand)| self.store(area, word_offset(place), operand));
+                self.call_rarely(rare, operands[0])
+            }
+            (direct, None) => self.call_helper::<1>(direct, operands)[0],
         };
-        let [reply] = self.call_helper(operation, operands);
+        let message = match instr {
+            Instr::Send { value, .. } | Instr::Broadcast { value, .. } if self.kind(value) != Kind::Word => {
+                operands.last().copied()
+            }
+            Instr::Fork { .. } => return self.take_reply(instr, reply),
+            _ => None,
+        };
         let stopped = self.is_stop(reply);
         self.leave_if(stopped, |this| {
             let waits = this.compare(IntCC::Equal, reply, Reply::WAIT.0 as i64);
             this.wait_or_fail(waits, message);
         });
         self.take_reply(instr, reply);
-        true
     }
 
     fn role(&mut self, role: Role) -> Value {
@@ -89,25 +178,11 @@ impl Translator<'_> {
             this.stop(Pause::Failing, Exit::Failed, 0);
         });
         let point = self.point(Pause::Waiting);
-        let frame = if self.resumed { self.push_or_spill(point) } else { self.spill(point) };
+        // Code that parks the thread by itself comes here seldom.
+        let pushes = self.resumed && !self.parks_at(self.function.code[self.pc as usize]);
+        let frame = if pushes { self.push_or_spill(point) } else { self.spill(point) };
         self.fill(frame, point, message);
         let step = [self.int(0), self.int(Exit::Wait as i64)];
         self.ins().return_(&step);
-    }
-
-    /// With no native frame below it, a frame can go straight onto the thread's stack, if that has room.
-    fn push_or_spill(&mut self, point: &Point) -> Value {
-        let thread = self.worker_field(layout::WORKER_CURRENT);
-        let len = self.load_as(I32, thread, layout::THREAD_LEN);
-        let capacity = self.load_as(I32, thread, layout::THREAD_CAPACITY);
-        let new_len = self.ins().iadd_imm_u(len, i64::from(point.size));
-        let fits = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, new_len, capacity);
-        let push = |this: &mut Self| {
-            this.store(thread, layout::THREAD_LEN, new_len);
-            let (stack, len) = (this.load(thread, layout::THREAD_STACK), this.ins().uextend(I64, len));
-            let offset = this.ins().ishl_imm_u(len, 3);
-            [this.ins().iadd(stack, offset)]
-        };
-        self.either(fits, push, |this| [this.spill(point)])[0]
     }
 }

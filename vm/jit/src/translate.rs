@@ -1,6 +1,7 @@
 //! Translates one unit to Cranelift's IR: its control flow here, and each family of instructions in its own module.
 
 use crate::builder::word_offset;
+use crate::session::Messaging;
 use crate::unit::Unit;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self, Block, InstBuilder, Value, types::I32};
@@ -18,6 +19,7 @@ pub(crate) struct Links {
     pub(crate) rare_call: FuncId,
     /// The convention of `extern "C"`.
     pub(crate) host: CallConv,
+    pub(crate) messaging: Messaging,
 }
 
 pub(crate) struct Translator<'a> {
@@ -38,6 +40,8 @@ pub(crate) struct Translator<'a> {
     /// The instructions that control may reach other than from the one before.
     pub(crate) leaders: FxHashSet<u32>,
     pub(crate) loop_heads: BTreeSet<u32>,
+    /// Where all of the unit's waits go on to the next thread.
+    pub(crate) switch: Option<Block>,
     blocks: FxHashMap<u32, Block>,
     /// The leaders that have been reached and not yet translated.
     pending: BTreeSet<u32>,
@@ -71,6 +75,7 @@ pub(crate) fn translate(
         largest_frame: 0,
         leaders,
         loop_heads: loop_heads(function),
+        switch: None,
         blocks: FxHashMap::default(),
         pending: BTreeSet::new(),
     };

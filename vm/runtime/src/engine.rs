@@ -16,6 +16,8 @@ pub enum Stop {
     Yield = 2,
     /// A failure was not caught, and all frames are released.
     Failed = 3,
+    /// Native code has put it where its waker will find it, so it may already be running elsewhere.
+    Parked = 4,
 }
 
 /// What a thread must do after an interrupt.

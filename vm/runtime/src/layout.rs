@@ -1,7 +1,7 @@
 //! Where native code finds things, as offsets in bytes, and the constants of the encodings.
 
 use crate::scheduler::Queues;
-use crate::session::{Endpoint, LaneTable, Wide};
+use crate::session::{Endpoint, Entry, LaneTable, LargeEndpoint, Wide};
 use crate::value::{self, Array, Header, Heap};
 use crate::{Statistics, Thread, Worker};
 use std::mem::offset_of;
@@ -64,6 +64,8 @@ offsets! {
     WORKER_FREE = offset_of!(Worker, heap) + offset_of!(Heap, free);
     /// A byte.
     WORKER_ALONE = offset_of!(Worker, alone);
+    /// A slot that the running thread can wait in by a plain store. A switch of threads must clear it.
+    WORKER_HELD = offset_of!(Worker, held);
     WORKER_READY_HEAD = offset_of!(Worker, queues) + offset_of!(Queues, head);
     /// The address of the last link, which is that of the head if no thread is ready.
     WORKER_READY_TAIL = offset_of!(Worker, queues) + offset_of!(Queues, tail);
@@ -77,7 +79,12 @@ offsets! {
     ENDPOINT_LOG = offset_of!(Endpoint, log);
     /// Odd unless the endpoint has a table of its other lanes.
     ENDPOINT_WIDE = offset_of!(Endpoint, wide);
-    /// Pairs of words: a key, or 0 if the entry is free, and a cursor.
+    /// Unless the cast is just roles 0 and 1: the entries of one other lane that it reads and one that it writes.
+    ENDPOINT_FIRST_READ = offset_of!(LargeEndpoint, first);
+    ENDPOINT_FIRST_WRITTEN = offset_of!(LargeEndpoint, first) + size_of::<Entry>();
+    /// An entry starts with a key, which is 0 if it is free.
+    ENTRY_CURSOR = offset_of!(Entry, cursor);
+    ENTRY_BYTES = size_of::<Entry>();
     WIDE_ENTRIES = offset_of!(Wide, lanes) + offset_of!(LaneTable, entries);
     WIDE_SHIFT = offset_of!(Wide, lanes) + offset_of!(LaneTable, shift);
 }

@@ -11,6 +11,8 @@ mod blocking;
 mod engine;
 mod failure;
 pub mod layout;
+#[cfg(test)]
+mod models;
 mod observer;
 mod output;
 mod party;

@@ -18,7 +18,8 @@ pub struct Thread {
     pub stack: *mut u64,
     pub len: u32,
     pub capacity: u32,
-    /// The next in the queue of ready threads, or the message of a thread that waits in an unbuffered send.
+    /// The next in the queue of ready threads, or of those that wait for a broadcast. In an unbuffered send it is the
+    /// message, and in a receive the slot that the thread is to write next, if any.
     pub(crate) link: *mut Thread,
     pub(crate) extra: Option<Box<Extra>>,
     inline: [u64; INLINE_WORDS],

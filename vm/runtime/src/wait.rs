@@ -175,6 +175,12 @@ impl Worker {
         Reply::WAIT
     }
 
+    /// Makes the running thread, which replies this, run its operation again without waiting.
+    pub fn retry(&mut self) -> Reply {
+        self.commit = Commit::Retry;
+        Reply::WAIT
+    }
+
     /// Parks a thread whose frames are saved. If this returns true, it may already be running elsewhere.
     #[inline]
     pub(crate) fn commit(&mut self, task: Task) -> bool {

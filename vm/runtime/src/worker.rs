@@ -2,6 +2,7 @@
 
 use crate::failure::Cause;
 use crate::scheduler::{Queues, Sharing};
+use crate::session::Cursor;
 use crate::thread::Task;
 use crate::value::Heap;
 use crate::vm::Shared;
@@ -28,6 +29,8 @@ pub struct Worker {
     pub(crate) sync: bool,
     /// Operations are audited or scheduled by a seed, so none may take a short cut.
     pub(crate) watched: bool,
+    /// A slot whose writer is among the ready threads, and so cannot race with the running thread for it.
+    pub(crate) held: Cursor,
     pub(crate) queues: Queues,
     pub(crate) statistics: Statistics,
     pub(crate) commit: Commit,
@@ -69,6 +72,7 @@ impl Worker {
             alone: index == 0,
             sync: config.sync,
             watched: config.is_watched(),
+            held: Cursor::absent(),
             queues: Queues::new(offered),
             statistics: Statistics::default(),
             commit: Commit::Retry,

@@ -14,6 +14,7 @@ pub(crate) use queues::Queues;
 pub(crate) use sharing::Sharing;
 pub(crate) use timers::{TimerKey, Timers};
 
+use crate::session::Cursor;
 use crate::thread::Task;
 use crate::{Ending, Engine, Poll, Reply, Stop, Worker};
 use idle::interrupt;
@@ -58,12 +59,13 @@ impl Worker {
 
     #[inline]
     pub(crate) fn run(&mut self, task: Task) {
-        self.current = task.0;
+        (self.current, self.held) = (task.0, Cursor::absent());
         self.statistics.switches += 1;
         let stop = if self.watched { self.resume_watched(task) } else { self.resume(task) };
         // Native code may have gone straight on to other threads.
         let task = Task(self.current);
         match stop {
+            Stop::Parked => {}
             Stop::Wait if self.commit(task) => {}
             Stop::Wait => self.queues.push_ready(task),
             Stop::Done => self.finish(task),

@@ -60,6 +60,18 @@ impl Queues {
         }
     }
 
+    /// Pushes a chain of threads, from its last to its first.
+    #[inline]
+    pub fn push_ready_reversed(&mut self, first: Task) {
+        let (mut reversed, mut rest) = (null_mut(), first.0);
+        while !rest.is_null() {
+            (reversed, rest) = (rest, std::mem::replace(&mut Task(rest).get().link, reversed));
+        }
+        // SAFETY: as in `push_ready`.
+        unsafe { *self.tail = reversed };
+        self.tail = &raw mut first.get().link;
+    }
+
     #[inline]
     pub fn push_fresh(&mut self, task: Task) {
         self.fresh.push_back(task);

@@ -4,6 +4,7 @@
 //! if they are being kept waiting: by a long computation, or by a queue that never runs empty.
 
 use crate::Worker;
+use crate::session::Cursor;
 use std::time::{Duration, Instant};
 
 /// Threads that run this long between waits are worth moving as soon as another is ready.
@@ -62,7 +63,7 @@ impl Worker {
     }
 
     pub(crate) fn offer(&mut self, choose: impl FnOnce(&mut super::Queues)) {
-        self.alone = false;
+        (self.alone, self.held) = (false, Cursor::absent());
         self.shared.idle.offer(|| choose(&mut self.queues));
     }
 }

@@ -2,7 +2,6 @@
 //! A seed adds chances to switch threads.
 
 use crate::thread::Task;
-use crate::wait::Commit;
 use crate::{Ending, Event, Operation, Reply, Role, RoleSet, Stop, Value, Worker};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -176,10 +175,7 @@ impl Worker {
                 ),
             })
         });
-        (!sound || self.random.as_mut().is_some_and(|random| random.u8(..DETOUR_ODDS) == 0)).then(|| {
-            self.commit = Commit::Retry;
-            Reply::WAIT
-        })
+        (!sound || self.random.as_mut().is_some_and(|random| random.u8(..DETOUR_ODDS) == 0)).then(|| self.retry())
     }
 
     #[cold]

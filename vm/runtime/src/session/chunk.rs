@@ -2,7 +2,7 @@
 
 use super::control::{self, LENGTH_SHIFT, VACANT};
 use crate::sync::AtomicU64;
-use crate::{Value, Worker};
+use crate::{Thread, Value, Worker};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
 /// The address of a slot, in a chunk that the holder keeps alive.
@@ -31,6 +31,16 @@ impl Cursor {
     #[inline]
     pub fn is_absent(self) -> bool {
         self == Cursor::absent()
+    }
+
+    #[inline]
+    pub(super) fn as_link(self) -> *mut Thread {
+        self.0.cast_mut().cast()
+    }
+
+    #[inline]
+    pub(super) fn from_link(link: *mut Thread) -> Cursor {
+        Cursor(link.cast())
     }
 
     /// The slot that a control word names.

@@ -86,7 +86,10 @@ impl Worker {
         let mut session = self.lock_session(endpoint.endpoint());
         let (details, roles) = (session.details(), endpoint.roles());
         details.cancelled.extend(roles.ranges().map(|range| (range.start, (range.end, cause.clone()))));
-        details.first_cause.get_or_insert_with(|| cause.clone());
+        if details.first_cause.is_none() {
+            details.first_cause = Some(cause.clone());
+            self.shut_log(endpoint.endpoint().log);
+        }
         details.missed |= self.has_unread(endpoint.endpoint(), details);
         let mut ends = Vec::new();
         details.extract(&roles, &mut ends);

@@ -2,7 +2,7 @@
 
 use super::chunk::Cursor;
 use super::state::Session;
-use super::table::{LaneTable, Port};
+use super::table::{Entry, LaneTable, Port};
 use crate::value::Header;
 use crate::{RoleSet, Value, Worker, tag};
 use std::borrow::Cow;
@@ -16,6 +16,18 @@ pub(crate) struct Endpoint {
     pub session: *mut Session,
     /// Its roles as a small `Int`, or else a `Box<Wide>`.
     pub wide: u64,
+}
+
+/// An endpoint of any cast but that of roles 0 and 1. Most parties read one lane and write one, and so need no table.
+#[repr(C)]
+pub(crate) struct LargeEndpoint {
+    endpoint: Endpoint,
+    /// Of a lane that it reads, and of one that it writes.
+    pub first: [Entry; 2],
+}
+
+const fn field_count<T>() -> u8 {
+    (size_of::<T>() / 8 - 1) as u8
 }
 
 /// What an endpoint of a session of two does without.
@@ -47,6 +59,19 @@ impl Endpoint {
 
     pub(super) fn set_committed(&mut self, committed: bool) {
         self.header.scanned = committed.into();
+    }
+
+    #[inline]
+    pub(super) fn is_large(&self) -> bool {
+        self.header.fields == field_count::<LargeEndpoint>()
+    }
+
+    /// Indexed by whether it writes the lane. Only a large endpoint has any.
+    #[inline]
+    fn first<'a>(&self) -> &'a mut [Entry] {
+        let large = std::ptr::with_exposed_provenance_mut::<LargeEndpoint>(std::ptr::from_ref(self).addr());
+        // SAFETY: the header tells which of the two was allocated, and only the owner's thread uses it.
+        if self.is_large() { unsafe { &mut (*large).first } } else { &mut [] }
     }
 
     #[inline]
@@ -85,6 +110,12 @@ impl Endpoint {
                 }
             }
         }
+        for (writes, entry) in [false, true].into_iter().zip(self.first()) {
+            let port = Port::of_key(entry.key, writes);
+            if entry.key != 0 && roles.contains(port.local) {
+                ends.push((port, std::mem::replace(entry, Entry::free()).cursor));
+            }
+        }
         if let Some(wide) = self.as_wide() {
             wide.lanes.extract(roles, &mut ends);
             wide.roles.subtract(roles);
@@ -107,7 +138,10 @@ impl Endpoint {
         match (port.is_direct(), port.writes) {
             (true, true) => Some(&mut self.outgoing),
             (true, false) => Some(&mut self.incoming),
-            _ => Some(self.as_wide()?.lanes.cursor(port)),
+            (false, writes) => match self.first().get_mut(usize::from(writes)) {
+                Some(entry) if entry.key == port.key() => Some(&mut entry.cursor),
+                _ => self.as_wide()?.lanes.cursor(port),
+            },
         }
     }
 
@@ -115,7 +149,10 @@ impl Endpoint {
         match (port.is_direct(), port.writes) {
             (true, true) => self.outgoing = cursor,
             (true, false) => self.incoming = cursor,
-            _ => self.widen().lanes.insert(port, cursor),
+            (false, writes) => match self.first().get_mut(usize::from(writes)) {
+                Some(entry) if entry.key == 0 => *entry = Entry { key: port.key(), cursor },
+                _ => self.widen().lanes.insert(port, cursor),
+            },
         }
     }
 }
@@ -123,17 +160,23 @@ impl Endpoint {
 impl Worker {
     /// `roles` is a small `Int`.
     #[inline]
-    pub(super) fn new_endpoint(&mut self, session: *mut Session, roles: Value) -> Value {
+    pub(super) fn new_endpoint(&mut self, session: *mut Session, roles: Value, large: bool) -> Value {
         let (outgoing, incoming, log) = (Cursor::absent(), Cursor::absent(), Cursor::absent());
-        let header = Header::new(tag::ENDPOINT, 0, 5);
-        Value(self.heap.place(Endpoint { header, outgoing, incoming, log, session, wide: roles.0 }) as u64)
+        let fields = if large { field_count::<LargeEndpoint>() } else { field_count::<Endpoint>() };
+        let header = Header::new(tag::ENDPOINT, 0, fields);
+        let endpoint = Endpoint { header, outgoing, incoming, log, session, wide: roles.0 };
+        Value(if large {
+            self.heap.place(LargeEndpoint { endpoint, first: [Entry::free(); 2] }) as u64
+        } else {
+            self.heap.place(endpoint) as u64
+        })
     }
 
     /// Frees an endpoint that has left its session, and passes each end that it has of a lane to `close`.
     #[inline]
     pub(super) fn free_endpoint(&mut self, endpoint: Value, mut close: impl FnMut(&mut Worker, Cursor)) {
-        // SAFETY: the caller has used it up.
-        let endpoint = unsafe { self.heap.take(endpoint.0 as *mut Endpoint) };
+        let (memory, endpoint) = (endpoint.0 as *mut u64, endpoint.endpoint());
+        endpoint.first().iter().filter(|entry| entry.key != 0).for_each(|entry| close(self, entry.cursor));
         for cursor in [endpoint.outgoing, endpoint.incoming] {
             if !cursor.is_absent() {
                 close(self, cursor);
@@ -144,5 +187,7 @@ impl Worker {
             let wide = unsafe { Box::from_raw(wide) };
             wide.lanes.cursors().for_each(|cursor| close(self, cursor));
         }
+        // SAFETY: the caller has used it up, and its header tells its size.
+        unsafe { self.heap.free(memory, 1 + usize::from(endpoint.header.fields)) };
     }
 }

@@ -11,6 +11,7 @@
 use super::chunk::{Cursor, SMALLEST, Size};
 use super::control::{self, *};
 use crate::failure::Cause;
+use crate::sync::MODELLED;
 use crate::thread::Task;
 use crate::wait::{Commit, Waiter};
 use crate::{Reply, Value, Worker};
@@ -18,9 +19,9 @@ use std::ptr::null;
 use std::sync::Arc;
 
 /// Where chunks stop growing if the reader keeps up: 30 messages, over which making one costs little.
-const STEADY: Size = 4;
+const STEADY: Size = if MODELLED { SMALLEST } else { 4 };
 /// 510 messages. A writer is at most two of these ahead.
-const LARGEST: Size = 8;
+const LARGEST: Size = if MODELLED { SMALLEST } else { 8 };
 
 /// Takes over the waiter that a control word held.
 #[inline]
@@ -55,6 +56,7 @@ impl Worker {
         let word = cursor.load();
         if word & KIND == RECEIVER {
             cursor.store(word & PLACE);
+            self.held = Cursor::from_link(Task(address(word)).get().link);
             self.resume_with(Task(address(word)), message.into());
             return true;
         }
@@ -115,20 +117,24 @@ impl Worker {
         Some(Reply::DONE)
     }
 
-    /// Receives, or waits, if that is simple.
+    /// Receives, or waits, if that is simple. `answer` is where the same endpoint writes next: whoever wakes this thread
+    /// will probably wait there, and has no race to fear while this one is in its queue.
     #[inline]
-    pub(super) fn try_pop(&mut self, cursor: &mut Cursor) -> Option<Reply> {
+    pub(super) fn try_pop(&mut self, cursor: &mut Cursor, answer: Cursor) -> Option<Reply> {
         let word = cursor.load();
         if let Some(message) = Value::from_word(word) {
             *cursor = cursor.next();
             return Some(message.into());
         }
-        (word & KIND == VACANT).then(|| self.wait_in(*cursor, word, RECEIVER))
+        (word & KIND == VACANT).then(|| {
+            Task(self.current).get().link = answer.as_link();
+            self.wait_in(*cursor, word, RECEIVER)
+        })
     }
 
     pub(super) fn pop(&mut self, cursor: &mut Cursor) -> Reply {
         loop {
-            if let Some(reply) = self.try_pop(cursor) {
+            if let Some(reply) = self.try_pop(cursor, Cursor::absent()) {
                 return reply;
             }
             let word = cursor.load();
@@ -164,7 +170,7 @@ impl Worker {
 
     /// Notes that the running thread will wait in a slot, as a `RECEIVER` or a `SENDER`.
     #[inline]
-    fn wait_in(&mut self, slot: Cursor, old: u64, kind: u64) -> Reply {
+    pub(super) fn wait_in(&mut self, slot: Cursor, old: u64, kind: u64) -> Reply {
         let new = match self.waiter() {
             Some(Waiter::Thread(task)) => replacing(old, kind, task.0),
             Some(Waiter::Ticket(ticket)) => {
@@ -179,6 +185,10 @@ impl Worker {
     /// Completes `wait_in`, unless the other end has been there since.
     #[inline]
     pub(crate) fn park_in(&mut self, slot: Cursor, old: u64, new: u64) -> bool {
+        if slot == self.held {
+            slot.store(new);
+            return true;
+        }
         let parked = self.replace(slot, old, new);
         if !parked {
             drop(waiter_in(new));

@@ -24,7 +24,7 @@ fn merge<K: Ord, V>(into: &mut BTreeMap<K, V>, from: &mut BTreeMap<K, V>) {
 impl Worker {
     pub(super) fn open_session(&mut self, cast: Value) -> Value {
         let session = self.new_session(1);
-        let endpoint = self.new_endpoint(session, NO_ROLES);
+        let endpoint = self.new_endpoint(session, NO_ROLES, cast != PAIR);
         endpoint.endpoint().set_roles(RoleSet::of(cast).into_owned());
         endpoint
     }
@@ -39,8 +39,8 @@ impl Worker {
         }
         // Both lanes are made at once, so that neither end has to take the lock.
         let session = self.new_session(2);
-        let first = self.new_endpoint(session, Value((PAIR.0 ^ second.0) | 1));
-        let second = self.new_endpoint(session, second);
+        let first = self.new_endpoint(session, Value((PAIR.0 ^ second.0) | 1), false);
+        let second = self.new_endpoint(session, second, false);
         let (there, back) = (self.new_lane(), self.new_lane());
         (first.endpoint().outgoing, first.endpoint().incoming) = (there, back);
         (second.endpoint().outgoing, second.endpoint().incoming) = (back, there);
@@ -49,7 +49,7 @@ impl Worker {
 
     pub(super) fn split_off(&mut self, parent: &mut Endpoint, roles: &RoleSet) -> Value {
         let mut session = self.lock_session(parent);
-        let child = self.new_endpoint(session.0, NO_ROLES);
+        let child = self.new_endpoint(session.0, NO_ROLES, parent.is_large());
         session.references += 1;
         if let Some(details) = session.existing_details() {
             details.members += 1;
@@ -109,6 +109,9 @@ impl Worker {
         root.references += 1;
         absorbed.forward = root.0;
         self.absorb(details, absorbed, root.closed);
+        if details.first_cause.is_some() {
+            self.shut_log(log);
+        }
 
         let mut counterparts: BTreeMap<_, _> = from_other.into_iter().collect();
         let (mut splices, mut orphans) = (Vec::new(), Vec::new());

@@ -2,22 +2,28 @@
 //!
 //! Every endpoint takes part in each, so they are totally ordered, and a session has one log of them with a cursor for
 //! each endpoint. A broadcaster has read all earlier ones, so its cursor is at the end: it writes there and steps over
-//! its own entry. Reading an entry takes no lock; everything else holds the session's.
+//! its own entry. Reading an entry takes no lock, and nor does waiting for one: listeners push themselves on a chain in
+//! the first vacant slot, which whoever fills that slot takes. Everything else holds the session's lock.
+//!
+//! Once an endpoint is cancelled, nothing more can be broadcast. The log is then shut, which sends listeners to the
+//! session's list, where they learn whether the cancelled endpoint is the one that they wait for.
 //!
 //! The first word of a chunk counts the cursors in it and the chunks that lead to it, and says whether the chunk before
 //! is still being read. A broadcaster that gets a whole chunk ahead of that waits. Without buffers, each chunk has one
 //! entry and the broadcaster waits after writing it.
 
 use super::chunk::{Cursor, SMALLEST, Size};
-use super::control::{JUMP, KIND, NEXT, PLACE, VACANT};
+use super::control::{CLOSED, JUMP, KIND, LENGTH_SHIFT, NEXT, PLACE, RECEIVER, VACANT, address};
 use super::endpoint::Endpoint;
 use super::state::{Details, Locked};
+use crate::sync::MODELLED;
+use crate::thread::Task;
 use crate::{Reply, Role, Value, Worker};
 
 const BEHIND: u64 = 1;
 const REFERENCE: u64 = 2;
 /// 254 entries.
-const LARGEST: Size = 7;
+const LARGEST: Size = if MODELLED { SMALLEST } else { 7 };
 /// 14 entries. An object lives until its whole chunk has been read, so fewer of those share one.
 const LARGEST_FOR_OBJECTS: Size = 3;
 
@@ -40,11 +46,11 @@ impl Worker {
                 return self.fail_with(cause.clone());
             }
             self.reach_entry(endpoint, details);
-            if endpoint.log.load() != VACANT && !self.extend_log(&mut endpoint.log, details, message) {
+            if endpoint.log.load() >> LENGTH_SHIFT != 0 && !self.extend_log(&mut endpoint.log, details, message) {
                 return self.wait_among(&mut details.broadcasters, session);
             }
             message.share();
-            endpoint.log.store(message.0);
+            self.fill_end(endpoint.log, |_| message.0);
             endpoint.log = endpoint.log.next();
             self.wake_all(&mut details.listeners);
             if !self.sync {
@@ -78,14 +84,54 @@ impl Worker {
             return false;
         }
         let next = self.new_chunk(if self.sync { SMALLEST } else { largest.min(size + 1) }, REFERENCE | BEHIND);
-        cursor.store(next.name(cursor.load(), NEXT));
+        self.fill_end(*cursor, |old| next.name(old, NEXT));
         self.skip_links(cursor, details);
         true
     }
 
+    /// Puts a word in the slot at the end of the log, and wakes those that wait there, the earliest first.
+    #[inline]
+    fn fill_end(&mut self, slot: Cursor, word: impl Fn(u64) -> u64) {
+        let mut old = slot.load();
+        while !self.replace(slot, old, word(old)) {
+            old = slot.load();
+        }
+        if old & KIND == RECEIVER {
+            self.queues.push_ready_reversed(Task(address(old)));
+        }
+    }
+
+    /// Keeps listeners from waiting at the end of the log that a cursor is in.
+    pub(super) fn shut_log(&mut self, mut cursor: Cursor) {
+        while !cursor.is_absent() {
+            let word = cursor.load();
+            match (Value::from_word(word), link_target(word)) {
+                (Some(_), _) => cursor = cursor.next(),
+                (_, Some(target)) => cursor = target,
+                _ => return self.fill_end(cursor, |old| old & PLACE | CLOSED),
+            }
+        }
+    }
+
+    /// Reads the next entry, or waits for it, if that is simple.
+    #[inline]
+    pub(super) fn try_listen(&mut self, endpoint: &mut Endpoint) -> Option<Reply> {
+        self.try_read(endpoint).map(Reply::from).or_else(|| self.wait_at_end(endpoint.log))
+    }
+
+    /// A thread with a ticket cannot be in a chain, since something else may wake it.
+    #[inline]
+    fn wait_at_end(&mut self, slot: Cursor) -> Option<Reply> {
+        let word = slot.load();
+        (matches!(word & KIND, VACANT | RECEIVER) && self.extra().is_none()).then(|| {
+            Task(self.current).get().link = address(word);
+            self.wait_in(slot, word, RECEIVER)
+        })
+    }
+
     /// Reads the next entry if it is at the cursor.
     #[inline]
-    pub(super) fn try_read(&mut self, endpoint: &mut Endpoint) -> Option<Value> {
+    fn try_read(&mut self, endpoint: &mut Endpoint) -> Option<Value> {
         let message = Value::from_word(endpoint.log.load())?;
         endpoint.log = endpoint.log.next();
         Some(message.retain())
@@ -102,6 +148,11 @@ impl Worker {
         if let Some(cause) = details.cause_for(from) {
             return self.fail_with(cause.clone());
         }
+        if !self.sync
+            && let Some(reply) = self.wait_at_end(endpoint.log)
+        {
+            return reply;
+        }
         details.speaker = from;
         self.wait_among(&mut details.listeners, session)
     }
@@ -112,6 +163,9 @@ impl Worker {
         if endpoint.log.is_absent() {
             details.log_start = self.new_chunk(SMALLEST, details.members as u64 * REFERENCE).next();
             endpoint.log = details.log_start;
+            if details.first_cause.is_some() {
+                self.shut_log(endpoint.log);
+            }
         }
         self.skip_links(&mut endpoint.log, details);
     }
@@ -181,7 +235,7 @@ impl Worker {
             details.log_start = target;
             add_references(target, details.members - 1);
         } else {
-            behind.log.store(target.name(behind.log.load() & PLACE, JUMP));
+            self.fill_end(behind.log, |old| target.name(old, JUMP));
             add_references(target, 1);
             self.leave_log(behind.log, details);
         }

@@ -13,8 +13,8 @@ mod table;
 
 pub(crate) use audit::Audit;
 pub(crate) use chunk::Cursor;
-pub(crate) use endpoint::{Endpoint, Wide};
-pub(crate) use table::LaneTable;
+pub(crate) use endpoint::{Endpoint, LargeEndpoint, Wide};
+pub(crate) use table::{Entry, LaneTable};
 
 use crate::{Operation, Reply, Role, RoleSet, Value, Worker};
 use table::Port;
@@ -100,8 +100,9 @@ impl Worker {
     #[inline]
     pub fn receive(&mut self, endpoint: Value, from: Role, to: Role) -> Reply {
         let port = Port { local: to, remote: from, writes: false };
+        let answer = endpoint.endpoint().outgoing;
         if !self.watched
-            && let Some(reply) = endpoint.endpoint().cursor(port).and_then(|cursor| self.try_pop(cursor))
+            && let Some(reply) = endpoint.endpoint().cursor(port).and_then(|cursor| self.try_pop(cursor, answer))
         {
             return reply;
         }
@@ -126,9 +127,9 @@ impl Worker {
     pub fn receive_broadcast(&mut self, endpoint: Value, from: Role) -> Reply {
         if !self.watched
             && !self.sync
-            && let Some(message) = self.try_read(endpoint.endpoint())
+            && let Some(reply) = self.try_listen(endpoint.endpoint())
         {
-            return message.into();
+            return reply;
         }
         self.receive_broadcast_slowly(endpoint, from)
     }

@@ -218,7 +218,10 @@ impl Worker {
         let (session, details) = (locked.0, locked.details);
         drop(locked);
         // SAFETY: nothing refers to it any more.
-        unsafe { self.heap.free(session.cast(), size_of::<Session>().div_ceil(8)) };
+        unsafe {
+            session.drop_in_place();
+            self.heap.free(session.cast(), size_of::<Session>().div_ceil(8));
+        }
         if !details.is_null() {
             // SAFETY: the session owned the box.
             self.drop_details(*unsafe { Box::from_raw(details) });

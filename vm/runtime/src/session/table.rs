@@ -33,24 +33,38 @@ impl Port {
 
     /// Never 0, since the roles differ.
     #[inline]
-    fn key(self) -> u64 {
+    pub fn key(self) -> u64 {
         let (from, to) = if self.writes { (self.local, self.remote) } else { (self.remote, self.local) };
         (from as u64) << 32 | to as u64
+    }
+
+    pub fn of_key(key: u64, writes: bool) -> Port {
+        let (from, to) = ((key >> 32) as Role, Role::from(key as u32));
+        if writes { Port { local: from, remote: to, writes } } else { Port { local: to, remote: from, writes } }
     }
 }
 
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
-    key: u64,
-    cursor: Cursor,
+    pub key: u64,
+    pub cursor: Cursor,
 }
+
+impl Entry {
+    pub fn free() -> Entry {
+        Entry { key: 0, cursor: Cursor::absent() }
+    }
+}
+
+/// What native code searches in a table that has no storage yet: two free entries.
+static NO_ENTRIES: [u64; 4] = [0; 4];
 
 /// A hash table with linear probing, simple enough for native code to search.
 #[repr(C)]
 pub(crate) struct LaneTable {
     /// The start of `storage`.
-    pub entries: *mut Entry,
+    pub entries: *const Entry,
     /// 64 less the logarithm of the number of entries.
     pub shift: u64,
     storage: Vec<Entry>,
@@ -63,10 +77,7 @@ impl LaneTable {
     pub const HASH: u64 = 0x9E37_79B9_9E37_79B9;
 
     pub(super) fn new() -> LaneTable {
-        let mut table =
-            LaneTable { entries: std::ptr::null_mut(), shift: 0, storage: Vec::new(), ports: BTreeSet::new() };
-        table.resize(4);
-        table
+        LaneTable { entries: NO_ENTRIES.as_ptr().cast(), shift: 63, storage: Vec::new(), ports: BTreeSet::new() }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -88,17 +99,16 @@ impl LaneTable {
         index
     }
 
-    /// The cursor, which is absent if the table lacks the port.
     #[inline]
-    pub(super) fn cursor(&mut self, port: Port) -> &mut Cursor {
-        let index = self.probe(port.key());
-        &mut self.storage[index].cursor
+    pub(super) fn cursor(&mut self, port: Port) -> Option<&mut Cursor> {
+        let index = (!self.storage.is_empty()).then(|| self.probe(port.key()))?;
+        Some(&mut self.storage[index]).filter(|entry| entry.key != 0).map(|entry| &mut entry.cursor)
     }
 
     pub(super) fn insert(&mut self, port: Port, cursor: Cursor) {
         self.ports.insert(port);
         if 2 * self.ports.len() > self.storage.len() {
-            self.resize(2 * self.storage.len());
+            self.resize((2 * self.storage.len()).max(4));
         }
         self.put(Entry { key: port.key(), cursor });
     }
@@ -109,7 +119,7 @@ impl LaneTable {
     }
 
     fn resize(&mut self, entries: usize) {
-        let old = std::mem::replace(&mut self.storage, vec![Entry { key: 0, cursor: Cursor::absent() }; entries]);
+        let old = std::mem::replace(&mut self.storage, vec![Entry::free(); entries]);
         (self.entries, self.shift) = (self.storage.as_mut_ptr(), u64::from(64 - entries.ilog2()));
         old.into_iter().filter(|entry| entry.key != 0).for_each(|entry| self.put(entry));
     }
@@ -135,7 +145,7 @@ impl LaneTable {
             }
             index = (index + 1) & mask;
         }
-        self.storage[hole] = Entry { key: 0, cursor: Cursor::absent() };
+        self.storage[hole] = Entry::free();
         cursor
     }
 

@@ -84,7 +84,7 @@ impl Value {
 impl Worker {
     /// Prepares a reference that one other thread is about to take over. If it is the only one, the object just moves.
     #[inline]
-    pub(crate) fn hand_over(value: Value) {
+    pub fn hand_over(value: Value) {
         if value.is_local() {
             Self::hand_over_object(value);
         }

@@ -1,11 +1,7 @@
-//! The primitives that races are decided by, behind one facade so that loom can replace them.
+//! The lock of a session or a service.
 
-pub(crate) use parking_lot::{Condvar, Mutex};
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-
-/// Whether these are loom's, which cannot be static and cannot explore a wait on the clock.
-pub(crate) const MODELLED: bool = false;
 
 /// Critical sections take nanoseconds, so a holder that outlasts this many tries has lost its core.
 const SPINS_BEFORE_YIELD: u32 = 100;
@@ -32,7 +28,7 @@ impl SpinLock {
     }
 
     #[inline]
-    pub fn try_lock(&self) -> bool {
+    fn try_lock(&self) -> bool {
         self.0.compare_exchange(false, true, Acquire, Relaxed).is_ok()
     }
 

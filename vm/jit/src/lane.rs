@@ -1,0 +1,218 @@
+//! Sends and receives that need no call: the runtime's `try_push`, `try_pop` and `try_listen` in native code.
+//!
+//! Each goes to `done` with the instruction's result set, or to `slow` with nothing changed, or parks the thread.
+
+use crate::session::Messaging;
+use crate::translate::Translator;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use mpds_bytecode::{Instr, Kind, Reg, Role};
+use mpds_runtime::layout::{self, control};
+use mpds_runtime::{Value as Word, Worker};
+
+/// Where an endpoint keeps the cursors that it reads or writes.
+#[derive(Clone, Copy)]
+struct Side {
+    /// The cursor of the lane between roles 0 and 1.
+    direct: i32,
+    /// The entry of one other lane.
+    first: i32,
+}
+
+const READING: Side = Side { direct: layout::ENDPOINT_INCOMING, first: layout::ENDPOINT_FIRST_READ };
+const WRITING: Side = Side { direct: layout::ENDPOINT_OUTGOING, first: layout::ENDPOINT_FIRST_WRITTEN };
+
+/// Whether a lane is that between roles 0 and 1, if the instruction tells.
+fn is_direct(from: Role, to: Role) -> Option<bool> {
+    match (from, to) {
+        (Role::Plain(from), Role::Plain(to)) => Some(from.min(to) == 0 && from.max(to) == 1),
+        (Role::Plain(2..), _) | (_, Role::Plain(2..)) => Some(false),
+        _ => None,
+    }
+}
+
+extern "C" fn hand_over(_: &mut Worker, message: Word) {
+    Worker::hand_over(message);
+}
+
+impl Translator<'_> {
+    fn has_short_cut(&self, instr: Instr) -> bool {
+        match instr {
+            Instr::Send { .. } | Instr::Receive { .. } => self.links.messaging != Messaging::Watched,
+            Instr::ReceiveBroadcast { .. } => self.links.messaging == Messaging::Buffered,
+            _ => false,
+        }
+    }
+
+    /// Whether this unit parks the thread by itself when the instruction has to wait. That needs the thread's other
+    /// frames to be saved already.
+    pub(crate) fn parks_at(&self, instr: Instr) -> bool {
+        self.resumed && self.has_short_cut(instr) && !matches!(instr, Instr::Send { .. })
+    }
+
+    /// Translates the short cut, if the instruction has one. `operands` are those of the runtime's operation.
+    pub(crate) fn short_cut(&mut self, instr: Instr, operands: &[Value], slow: Block, done: Block) -> bool {
+        match instr {
+            _ if !self.has_short_cut(instr) => return false,
+            Instr::Send { from, to, value, .. } => {
+                if self.kind(value) == Kind::Word {
+                    self.hand_over(operands[3]);
+                }
+                let cursor = self.find_cursor(operands, is_direct(from, to), WRITING, slow);
+                self.put(cursor, operands[3], slow, done);
+            }
+            Instr::Receive { dst, from, to, .. } => {
+                let direct = is_direct(from, to);
+                let cursor = self.find_cursor(operands, direct, READING, slow);
+                let (slot, word) = self.take(cursor, dst, false, done);
+                self.wait_in_lane(instr, operands[0], direct, (slot, word), slow);
+            }
+            Instr::ReceiveBroadcast { dst, .. } => {
+                let cursor = self.ins().iadd_imm_s(operands[0], i64::from(layout::ENDPOINT_LOG));
+                let (slot, word) = self.take(cursor, dst, true, done);
+                self.wait_in_log(instr, (slot, word), slow);
+            }
+            _ => unreachable!("no other has a short cut"),
+        }
+        true
+    }
+
+    fn hand_over(&mut self, message: Value) {
+        let is_object = self.is_pointer(message);
+        self.if_else(is_object, |this| this.call_helper(hand_over as *const (), &[message]), |_| []);
+    }
+
+    /// The address of the cursor of the lane that `operands` name.
+    fn find_cursor(&mut self, operands: &[Value], direct: Option<bool>, side: Side, missing: Block) -> Value {
+        let (endpoint, from, to) = (operands[0], operands[1], operands[2]);
+        let field = |this: &mut Self, offset: i32| this.ins().iadd_imm_s(endpoint, i64::from(offset));
+        if direct == Some(true) {
+            return field(self, side.direct);
+        }
+        let found = self.next_block();
+        let cursor = self.builder.append_block_param(found, I64);
+        let found_if = |this: &mut Self, condition: Value, place: Value| {
+            let next = this.next_block();
+            this.ins().brif(condition, found, &[place.into()], next, &[]);
+            this.enter(next);
+        };
+        if direct.is_none() {
+            let sum = self.ins().iadd(from, to);
+            let (is_direct, place) = (self.compare(IntCC::Equal, sum, 1), field(self, side.direct));
+            found_if(self, is_direct, place);
+        }
+        let high = self.ins().ishl_imm_u(from, 32);
+        let key = self.ins().bor(high, to);
+        let first_key = self.load(endpoint, side.first);
+        let is_first = self.ins().icmp(IntCC::Equal, first_key, key);
+        let place = field(self, side.first + layout::ENTRY_CURSOR);
+        found_if(self, is_first, place);
+
+        let wide = self.load(endpoint, layout::ENDPOINT_WIDE);
+        let no_table = self.ins().band_imm_u(wide, 1);
+        self.branch_if(no_table, missing);
+        let (entries, shift) = (self.load(wide, layout::WIDE_ENTRIES), self.load(wide, layout::WIDE_SHIFT));
+        let hash = self.ins().imul_imm_s(key, layout::LANE_HASH as i64);
+        let (home, probe) = (self.ins().ushr(hash, shift), self.next_block());
+        let index = self.builder.append_block_param(probe, I64);
+        self.jump(probe, &[home]);
+
+        self.builder.switch_to_block(probe);
+        let offset = self.ins().imul_imm_u(index, i64::from(layout::ENTRY_BYTES));
+        let entry = self.ins().iadd(entries, offset);
+        let entry_key = self.load(entry, 0);
+        let matches = self.ins().icmp(IntCC::Equal, entry_key, key);
+        let place = self.ins().iadd_imm_s(entry, i64::from(layout::ENTRY_CURSOR));
+        found_if(self, matches, place);
+        let (ones, next) = (self.int(-1), self.ins().iadd_imm_s(index, 1));
+        let mask = self.ins().ushr(ones, shift);
+        let next = self.ins().band(next, mask);
+        self.ins().brif(entry_key, probe, &[next.into()], missing, &[]);
+        self.builder.seal_block(probe);
+
+        self.enter(found);
+        cursor
+    }
+
+    /// The slot at a cursor, and the word in it.
+    fn look_at(&mut self, cursor: Value) -> (Value, Value) {
+        let slot = self.load(cursor, 0);
+        (slot, self.ins().atomic_load(I64, MemFlagsData::trusted(), slot))
+    }
+
+    fn advance(&mut self, cursor: Value, slot: Value) {
+        let next = self.ins().iadd_imm_s(slot, 8);
+        self.store(cursor, 0, next);
+    }
+
+    /// Goes to `otherwise` unless the bits of a word that `mask` selects are `bits`.
+    fn require_bits(&mut self, word: Value, mask: u64, bits: u64, otherwise: Block) {
+        let selected = self.ins().band_imm_s(word, mask as i64);
+        let differs = self.compare(IntCC::NotEqual, selected, bits as i64);
+        self.branch_if(differs, otherwise);
+    }
+
+    fn put(&mut self, cursor: Value, message: Value, slow: Block, done: Block) {
+        let (slot, word) = self.look_at(cursor);
+        if self.links.messaging == Messaging::Buffered {
+            let (occupied, filled) = (self.next_block(), self.next_block());
+            self.require_bits(word, u64::MAX, control::VACANT, occupied);
+            let alone = self.is_alone();
+            self.replace(alone, (slot, word), message, filled, slow);
+            self.enter(filled);
+            self.advance(cursor, slot);
+            self.jump(done, &[]);
+            self.enter(occupied);
+        }
+        self.require_bits(word, control::KIND, control::RECEIVER, slow);
+        let emptied = self.ins().band_imm_s(word, control::PLACE as i64);
+        self.store(slot, 0, emptied);
+        let receiver = self.ins().band_imm_s(word, control::ADDRESS as i64);
+        self.wake_with(receiver, message);
+        self.jump(done, &[]);
+    }
+
+    /// Takes the message at a cursor, or a copy of it. If there is none, goes on with the slot and its word.
+    fn take(&mut self, cursor: Value, dst: Reg, copies: bool, done: Block) -> (Value, Value) {
+        let (slot, word) = self.look_at(cursor);
+        let empty = self.next_block();
+        let value = if self.kind(dst) == Kind::Int {
+            // One test finds both that there is a message and that it has no box.
+            self.require_bits(word, 1, 1, empty);
+            self.ins().sshr_imm_u(word, 1)
+        } else {
+            let is_control = self.is_stop(word);
+            self.branch_if(is_control, empty);
+            if copies && self.kind(dst) == Kind::Word {
+                self.retain(word);
+            }
+            self.unbox(self.kind(dst), word, !copies)
+        };
+        self.advance(cursor, slot);
+        self.set(dst, value);
+        self.jump(done, &[]);
+        self.enter(empty);
+        (slot, word)
+    }
+
+    fn wait_in_lane(&mut self, instr: Instr, endpoint: Value, direct: Option<bool>, seen: (Value, Value), slow: Block) {
+        if !self.parks_at(instr) {
+            return self.jump(slow, &[]);
+        }
+        self.require_bits(seen.1, control::KIND, control::VACANT, slow);
+        // Whoever wakes this thread will probably wait for its answer, and can do so by a plain store.
+        let answer = if direct == Some(true) { self.load(endpoint, WRITING.direct) } else { self.int(0) };
+        self.park(seen, answer, slow);
+    }
+
+    fn wait_in_log(&mut self, instr: Instr, seen: (Value, Value), slow: Block) {
+        if !self.parks_at(instr) {
+            return self.jump(slow, &[]);
+        }
+        let either_kind = control::KIND & !(control::VACANT ^ control::RECEIVER);
+        self.require_bits(seen.1, either_kind, control::VACANT, slow);
+        let earlier_listener = self.ins().band_imm_s(seen.1, control::ADDRESS as i64);
+        self.park(seen, earlier_listener, slow);
+    }
+}

@@ -1,0 +1,175 @@
+//! Waking a thread, parking this one and going on to the next, all without leaving native code.
+
+use crate::translate::Translator;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use mpds_engine::{Exit, Pause, Point, RESUME, offsets};
+use mpds_runtime::layout::{self, control};
+use mpds_runtime::{Reply, Worker};
+
+extern "C" fn retry(worker: &mut Worker, _: u64) -> u64 {
+    worker.retry().0
+}
+
+impl Translator<'_> {
+    pub(crate) fn is_alone(&mut self) -> Value {
+        let worker = self.worker();
+        self.load_as(I8, worker, layout::WORKER_ALONE)
+    }
+
+    fn set_worker_field(&mut self, offset: i32, value: Value) {
+        let worker = self.worker();
+        self.store(worker, offset, value);
+    }
+
+    /// Changes a slot that was seen to hold a word. Unless `unopposed`, the other end may have changed it first.
+    pub(crate) fn replace(&mut self, unopposed: Value, seen: (Value, Value), new: Value, won: Block, lost: Block) {
+        let (slot, old) = seen;
+        let (plain, atomic) = (self.next_block(), self.next_block());
+        self.branch(unopposed, plain, atomic);
+        self.enter(atomic);
+        let found = self.ins().atomic_cas(MemFlagsData::trusted(), slot, old, new);
+        let replaced = self.ins().icmp(IntCC::Equal, found, old);
+        self.branch(replaced, won, lost);
+        self.enter(plain);
+        self.store(slot, 0, new);
+        self.jump(won, &[]);
+    }
+
+    /// Completes the receive of a thread that has been taken out of its slot, and makes it the last that is ready.
+    pub(crate) fn wake_with(&mut self, thread: Value, message: Value) {
+        let (answer, null) = (self.load(thread, layout::THREAD_LINK), self.int(0));
+        self.set_worker_field(layout::WORKER_HELD, answer);
+        self.store(thread, layout::THREAD_MAILBOX, message);
+        self.store(thread, layout::THREAD_LINK, null);
+        let tail = self.worker_field(layout::WORKER_READY_TAIL);
+        self.store(tail, 0, thread);
+        let link = self.ins().iadd_imm_s(thread, i64::from(layout::THREAD_LINK));
+        self.set_worker_field(layout::WORKER_READY_TAIL, link);
+    }
+
+    /// The length that a thread's stack has with a frame more, and whether that is too much.
+    fn extended(&mut self, thread: Value, point: &Point) -> (Value, Value) {
+        let len = self.load_as(I32, thread, layout::THREAD_LEN);
+        let capacity = self.load_as(I32, thread, layout::THREAD_CAPACITY);
+        let new_len = self.ins().iadd_imm_u(len, i64::from(point.size));
+        (new_len, self.ins().icmp(IntCC::UnsignedGreaterThan, new_len, capacity))
+    }
+
+    /// The address of the word after the first `len` of a thread's stack.
+    fn stack_at(&mut self, thread: Value, len: Value) -> Value {
+        let (stack, len) = (self.load(thread, layout::THREAD_STACK), self.ins().uextend(I64, len));
+        let offset = self.ins().ishl_imm_u(len, 3);
+        self.ins().iadd(stack, offset)
+    }
+
+    fn push_frame(&mut self, thread: Value, new_len: Value, point: &Point) -> Value {
+        self.store(thread, layout::THREAD_LEN, new_len);
+        let top = self.stack_at(thread, new_len);
+        self.ins().iadd_imm_s(top, -8 * i64::from(point.size))
+    }
+
+    /// With no native frame below it, a frame can go straight onto the thread's stack, if that has room.
+    pub(crate) fn push_or_spill(&mut self, point: &Point) -> Value {
+        let thread = self.worker_field(layout::WORKER_CURRENT);
+        let (new_len, overflows) = self.extended(thread, point);
+        let fits = self.compare(IntCC::Equal, overflows, 0);
+        self.either(fits, |this| [this.push_frame(thread, new_len, point)], |this| [this.spill(point)])[0]
+    }
+
+    /// Waits at the current instruction, as the receiver in a slot, with `link` as the thread's.
+    pub(crate) fn park(&mut self, seen: (Value, Value), link: Value, slow: Block) {
+        let (point, thread) = (self.point(Pause::Waiting), self.worker_field(layout::WORKER_CURRENT));
+        let special = self.load(thread, layout::THREAD_EXTRA);
+        self.branch_if(special, slow);
+        let (new_len, overflows) = self.extended(thread, point);
+        self.branch_if(overflows, slow);
+        let frame = self.push_frame(thread, new_len, point);
+        self.fill(frame, point, None);
+        self.store(thread, layout::THREAD_LINK, link);
+
+        let arguments = [thread, seen.0, seen.1];
+        if let Some(switch) = self.switch {
+            return self.jump(switch, &arguments);
+        }
+        let switch = self.block();
+        self.switch = Some(switch);
+        let [thread, slot, word] = arguments.map(|_| self.builder.append_block_param(switch, I64));
+        self.jump(switch, &arguments);
+        self.builder.switch_to_block(switch);
+        self.publish(thread, slot, word);
+        self.run_next();
+    }
+
+    /// Puts a thread whose frames are saved in a slot. If the slot has changed, the scheduler runs it again.
+    fn publish(&mut self, thread: Value, slot: Value, old: Value) {
+        let nothing = self.int(Reply::WAIT.0 as i64);
+        self.store(thread, layout::THREAD_MAILBOX, nothing);
+        let place = self.ins().band_imm_s(old, control::PLACE as i64);
+        let receiver = self.ins().bor_imm_s(thread, control::RECEIVER as i64);
+        let new = self.ins().bor(place, receiver);
+
+        let held = self.worker_field(layout::WORKER_HELD);
+        let (is_held, alone) = (self.ins().icmp(IntCC::Equal, held, slot), self.is_alone());
+        let unopposed = self.ins().bor(is_held, alone);
+        let (parked, changed) = (self.block(), self.cold_block());
+        self.replace(unopposed, (slot, old), new, parked, changed);
+        self.enter(changed);
+        self.call_rarely(retry, nothing);
+        self.exit_with(Exit::Wait);
+        self.enter(parked);
+    }
+
+    fn exit_with(&mut self, exit: Exit) {
+        let step = [self.int(0), self.int(exit as i64)];
+        self.ins().return_(&step);
+    }
+
+    /// Jumps into the first ready thread, unless it has no native code to go on in or the scheduler is wanted.
+    fn run_next(&mut self) {
+        let (scheduler, null) = (self.cold_block(), self.int(0));
+        let next = self.worker_field(layout::WORKER_READY_HEAD);
+        let none = self.compare(IntCC::Equal, next, 0);
+        self.branch_if(none, scheduler);
+        let limit = self.worker_field(layout::WORKER_LIMIT);
+        let interrupted = self.compare(IntCC::Equal, limit, -1);
+        self.branch_if(interrupted, scheduler);
+        let resume = self.load(next, layout::THREAD_RESUME);
+        let unusual = self.compare(IntCC::NotEqual, resume, RESUME as usize as i64);
+        self.branch_if(unusual, scheduler);
+        let len = self.load_as(I32, next, layout::THREAD_LEN);
+        let top = self.stack_at(next, len);
+        let point = self.load(top, -8);
+        let entry = self.ins().iadd_imm_s(point, i64::from(offsets::POINT_NATIVE));
+        let code = self.ins().atomic_load(I64, MemFlagsData::trusted(), entry);
+        let interpreted = self.compare(IntCC::Equal, code, 0);
+        self.branch_if(interpreted, scheduler);
+
+        let after = self.load(next, layout::THREAD_LINK);
+        self.set_worker_field(layout::WORKER_READY_HEAD, after);
+        let drain = |this: &mut Self| {
+            let (worker, drained) = (this.worker(), this.ins().iconst(I8, 1));
+            let head = this.ins().iadd_imm_s(worker, i64::from(layout::WORKER_READY_HEAD));
+            this.store(worker, layout::WORKER_READY_TAIL, head);
+            this.store(worker, layout::WORKER_READY_DRAINED, drained);
+            []
+        };
+        self.if_else(after, |_| [], drain);
+        self.set_worker_field(layout::WORKER_CURRENT, next);
+        self.set_worker_field(layout::WORKER_HELD, null);
+        let switches = self.worker_field(layout::WORKER_SWITCHES);
+        let switches = self.ins().iadd_imm_s(switches, 1);
+        self.set_worker_field(layout::WORKER_SWITCHES, switches);
+
+        let size = self.load_as(I32, point, offsets::POINT_SIZE);
+        let rest = self.ins().isub(len, size);
+        self.store(next, layout::THREAD_LEN, rest);
+        let (frame, delivered) = (self.stack_at(next, rest), self.load(next, layout::THREAD_MAILBOX));
+        let signature = self.builder.import_signature(crate::unit::signature(crate::unit::RESUME_PARAMS));
+        self.ins().return_call_indirect(signature, code, &[frame, point, delivered]);
+
+        self.enter(scheduler);
+        self.exit_with(Exit::Parked);
+    }
+}
