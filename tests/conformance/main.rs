@@ -20,7 +20,7 @@ fn main() -> ExitCode {
     let mut trials = Vec::new();
     for path in files_ending(repository(), "mpds") {
         let is_example = path.starts_with(repository().join("examples"));
-        if is_example || path.starts_with(&cases) {
+        if is_example || path.starts_with(&cases) || path.starts_with(repository().join("benches/programs")) {
             trials.extend(program::trials(&name(&path), &path, is_example));
         }
     }
