@@ -6,6 +6,7 @@ mod capture;
 pub use capture::{Buffer, Captured, capture};
 pub use mpds_engine::{Argument, Builtin, Resolver, Returned};
 pub use mpds_library::Library;
+pub use mpds_net::{Nats, Options as NatsOptions};
 pub use mpds_runtime::{Config, Ending, Outcome, Vm};
 
 use mpds_bytecode::{Extern, Main, Module};

@@ -3,7 +3,7 @@
 use super::watch::{Times, Watch};
 use super::{load::load, refuse};
 use clap::{Args, ValueEnum, ValueHint};
-use mpds::run::{self, Config, Engine, Error, Options, Target};
+use mpds::run::{self, Config, Engine, Error, Nats, NatsOptions, Options, Target, Vm};
 use std::ffi::OsString;
 use std::path::Path;
 use std::time::Instant;
@@ -34,6 +34,8 @@ pub struct Run {
     file_and_arguments: Vec<OsString>,
     #[command(flatten)]
     watch: Watch,
+    #[command(flatten)]
+    nats: NatsOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -66,8 +68,15 @@ impl Run {
         let mut options = self.options();
         options.config.observer = recorder.clone().map(|recorder| recorder as _);
 
+        let nats = self.nats.url.as_ref().map(|_| Nats::connect(&self.nats, &module.contracts)).transpose();
+        let nats = nats.map_err(|problem| refuse(&problem))?;
+        let prepare = |vm: Vm| match nats {
+            Some(nats) => vm.with_broker(nats),
+            None => vm,
+        };
+
         let library = run::Library::new(&words);
-        let report = run::run(module, Target::Main(&words), &options, &|wanted| library.resolve(wanted), |vm| vm);
+        let report = run::run(module, Target::Main(&words), &options, &|wanted| library.resolve(wanted), prepare);
         if let Some(recorder) = recorder {
             self.watch.finish(&recorder, report.as_ref().ok(), &Times { load, run: start.elapsed() - load })?;
         }

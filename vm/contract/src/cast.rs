@@ -43,19 +43,6 @@ impl Role {
 }
 
 impl Cast {
-    pub fn families(&self) -> usize {
-        self.members.iter().filter(|member| member.family).count()
-    }
-
-    /// Every role in order, given the size of each family.
-    pub fn roles(&self, sizes: impl IntoIterator<Item = i64>) -> impl Iterator<Item = Role> {
-        let mut sizes = sizes.into_iter();
-        self.members.iter().zip(0..).flat_map(move |(member, place)| {
-            let count = if member.family { sizes.next().unwrap_or(0) } else { 1 };
-            (0..count).map(move |index| Role { place, index: member.family.then_some(index.into()) })
-        })
-    }
-
     pub fn role_name(&self, role: Role) -> String {
         let name = self.members.get(role.place as usize).map_or("?", |member| &member.name);
         role.index.map_or_else(|| name.to_owned(), |index| format!("{name}[{index}]"))

@@ -17,8 +17,7 @@ pub struct Contract {
     /// The protocol as the program wrote it, for messages.
     pub title: String,
     pub cast: Cast,
-    /// The values that `service` is given at run time, which are the variables of `steps`. The sizes of the cast's
-    /// families come first.
+    /// The values that `service` is given at run time, which are the variables of `steps`.
     pub statics: Vec<Sort>,
     pub steps: NodeId,
     /// The body of each named protocol, whose variables are its parameters.
@@ -64,8 +63,6 @@ pub struct Data {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Constructor {
     pub name: String,
-    /// Its own statics, bound after the type's parameters.
-    pub hidden: Vec<Sort>,
     pub fact: NodeId,
     /// The name, which may be empty, and the type of each field.
     pub fields: Vec<(String, NodeId)>,
@@ -131,6 +128,9 @@ pub enum Op {
     Bool,
     Float,
     String,
+    /// `[length]`
+    Bytes,
+    Failure,
     Tuple,
     /// `[element, length]`
     Array,

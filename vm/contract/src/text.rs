@@ -46,7 +46,7 @@ impl Display for Contract {
         for (index, data) in self.data.iter().enumerate() {
             write!(out, "\ndata#{index} {}", data.name)?;
             for constructor in &data.constructors {
-                write!(out, "\n  {}{}", constructor.name, braced(&constructor.hidden))?;
+                write!(out, "\n  {}", constructor.name)?;
                 self.write_node(out, constructor.fact)?;
                 for (name, ty) in &constructor.fields {
                     write!(out, " {name}:")?;
@@ -112,6 +112,8 @@ impl Display for Op {
             Op::Bool => "Bool",
             Op::Float => "Float",
             Op::String => "String",
+            Op::Bytes => "Bytes",
+            Op::Failure => "Failure",
             Op::Tuple => "Tuple",
             Op::Array => "Array",
             Op::Steps => "steps",

@@ -22,14 +22,7 @@ impl Contract {
         }
         let constructors = self.data.iter().flat_map(|data| &data.constructors);
         let parts = constructors.flat_map(|each| each.fields.iter().map(|field| field.1).chain([each.fact]));
-        parts
-            .chain(self.protocols.iter().copied())
-            .chain([self.steps])
-            .try_for_each(|id| take(id, self.nodes.len()))?;
-        if self.statics.len() < self.cast.families() {
-            return Err("a family has no size".to_owned());
-        }
-        Ok(())
+        parts.chain(self.protocols.iter().copied()).chain([self.steps]).try_for_each(|id| take(id, self.nodes.len()))
     }
 
     fn fits(&self, node: &Node) -> bool {
@@ -38,8 +31,8 @@ impl Contract {
         let is_family = |place: u32| self.cast.members.get(place as usize).map(|member| member.family);
         match &node.op {
             And | Or | SetOf | Tuple | Steps => true,
-            Variable(_) | All | Float | String => count == 0,
-            Lambda | Abs | Not | End => count == 1,
+            Variable(_) | All | Float | String | Failure => count == 0,
+            Lambda | Abs | Not | Bytes | End => count == 1,
             Multiply | Divide | Remainder | Min | Max | Less | LessEqual | Equal | In => count == 2,
             Union | Intersection | Difference | Array | Exists(_) | Broadcast | Pick(_) => count == 2,
             Message | If | For => count == 3,

@@ -126,6 +126,11 @@ impl Worker {
         self.failure = None;
     }
 
+    /// A `Failure` that was caught elsewhere.
+    pub fn caught(&mut self, message: &str) -> Value {
+        self.opaque(Caught(message.into()))
+    }
+
     /// The text of a lent `Failure`.
     pub fn failure_message(&mut self, failure: Value) -> Value {
         self.string(Failure::message_of(failure).expect("the value is a Failure"))

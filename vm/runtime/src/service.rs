@@ -2,7 +2,7 @@
 
 use crate::sync::SpinLock;
 use crate::wait::{Commit, Waiter};
-use crate::{Engine, Opaque, Reply, Role, RoleSet, Value, Worker, tag};
+use crate::{Engine, Opaque, Poller, Reply, Role, RoleSet, Value, Worker, tag};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -59,6 +59,10 @@ pub trait Broker: Send + Sync {
 
     /// Gives the acceptor's endpoint of a new session.
     fn accept(&self, worker: &mut Worker, service: Value) -> Reply;
+
+    fn poller(&self) -> Option<Arc<dyn Poller>> {
+        None
+    }
 
     /// Says who still waits for whom, once no thread can run.
     fn unmet(&self, _engine: &dyn Engine) -> Vec<String> {
@@ -152,7 +156,7 @@ impl Queue {
 
 /// The broker of parties in one process.
 #[derive(Default)]
-pub(crate) struct LocalBroker {
+pub struct LocalBroker {
     meetings: Mutex<FxHashMap<Arc<Service>, Arc<Meeting>>>,
 }
 

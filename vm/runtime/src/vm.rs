@@ -155,9 +155,11 @@ impl Vm {
         let deques: Vec<_> = (0..self.config.workers).map(|_| crossbeam_deque::Worker::new_fifo()).collect();
         let blocking = Arc::<BlockingPool>::default();
         let printers = self.config.seed.is_none().then(|| blocking.clone());
+        let mut idle = Idle::new(&deques);
+        idle.poller = self.broker.poller();
         let shared = Arc::new(Shared {
             config: self.config,
-            idle: Idle::new(&deques),
+            idle,
             timers: Timers::default(),
             pool: Pool::new(),
             output: Arc::new(Output::new(self.stdout, self.stderr, printers)),

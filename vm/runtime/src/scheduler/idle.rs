@@ -8,6 +8,7 @@ use crate::sync::{self, Condvar, Mutex};
 use crate::thread::Task;
 use crate::wait::Ticket;
 use crossbeam_deque::{self as deque, Injector, Steal, Stealer};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
 use std::time::{Duration, Instant};
@@ -27,6 +28,14 @@ pub(super) mod interrupt {
 const WATCH_TIME: Duration = Duration::from_micros(500);
 /// An interrupt costs the busy worker about 2% of this.
 const ASK_INTERVAL: Duration = Duration::from_micros(6);
+
+/// An event loop in which one idle worker sleeps, so that the thread which an event wakes needs no other OS thread woken.
+pub trait Poller: Send + Sync {
+    /// Handles events until `interrupt` is called, or has been since this last returned.
+    fn wait(&self);
+
+    fn interrupt(&self);
+}
 
 /// The part of a worker that others touch.
 #[repr(align(128))]
@@ -52,12 +61,15 @@ struct State {
     alone: Option<usize>,
     /// An idle worker is awake and asking. One is enough, since it wakes another when it finds work.
     watching: bool,
+    /// An idle worker sleeps in the poller. It is the first to be woken.
+    polling: bool,
     stopped: bool,
 }
 
 pub(crate) struct Idle {
     state: Mutex<State>,
     sleep: Condvar,
+    pub poller: Option<Arc<dyn Poller>>,
     remotes: Box<[Remote]>,
     /// Threads that were woken from outside.
     injected: Injector<Task>,
@@ -87,8 +99,15 @@ impl Idle {
             stealer: deque.stealer(),
         };
         Idle {
-            state: Mutex::new(State { busy: deques.len(), alone: Some(0), watching: false, stopped: false }),
+            state: Mutex::new(State {
+                busy: deques.len(),
+                alone: Some(0),
+                watching: false,
+                polling: false,
+                stopped: false,
+            }),
             sleep: Condvar::new(),
+            poller: None,
             remotes: deques.iter().map(remote).collect(),
             injected: Injector::new(),
             expected: sync::AtomicUsize::new(0),
@@ -150,8 +169,10 @@ impl Idle {
     }
 
     fn call_for_help(&self, state: &State) {
-        if !state.watching {
-            self.sleep.notify_one();
+        match &self.poller {
+            _ if state.watching => {}
+            Some(poller) if state.polling => poller.interrupt(),
+            _ => _ = self.sleep.notify_one(),
         }
     }
 
@@ -180,6 +201,7 @@ impl Idle {
         if !std::mem::replace(&mut state.stopped, true) {
             self.remotes.iter().for_each(|remote| remote.interrupt(interrupt::STOP));
             self.sleep.notify_all();
+            self.poller.iter().for_each(|poller| poller.interrupt());
         }
     }
 
@@ -216,6 +238,13 @@ impl Idle {
                 self.watch(watch_until);
                 state = self.state.lock();
                 state.watching = false;
+            } else if let Some(poller) = self.poller.as_ref().filter(|_| !state.polling) {
+                state.polling = true;
+                drop(state);
+                poller.wait();
+                state = self.state.lock();
+                state.polling = false;
+                watch_until = Instant::now() + WATCH_TIME;
             } else {
                 self.sleep.wait(&mut state);
                 watch_until = Instant::now() + WATCH_TIME;

@@ -10,6 +10,7 @@ mod sharing;
 mod timers;
 
 pub(crate) use idle::Idle;
+pub use idle::Poller;
 pub(crate) use queues::Queues;
 pub(crate) use sharing::Sharing;
 pub(crate) use timers::{TimerKey, Timers};

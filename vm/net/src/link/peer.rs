@@ -1,0 +1,269 @@
+//! Two byte streams, to and from one peer, made reliable over a broker that may drop any frame. It does no I/O.
+
+use super::frame::{Frame, HEADER_BYTES, Kind};
+use crate::text::printable;
+use bytes::{Buf, Bytes, BytesMut};
+
+/// How far a stream may run ahead of its reader. It is also the credit that each side starts with.
+pub const WINDOW: u64 = 512 << 10;
+/// Small enough that one session's large value does not hold up the others on the connection.
+const MAX_BODY: usize = 64 << 10;
+/// A peer that is silent for this many ticks in a row is lost: after 3.5 to 4 seconds.
+pub const SILENT_TICKS: u32 = 8;
+
+/// Why a party takes no further part.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Done,
+    /// With its cause.
+    Failed(String),
+    Lost,
+    /// It broke the rules of frames.
+    Broke(&'static str),
+}
+
+#[derive(Default)]
+pub struct Peer {
+    /// The outgoing stream, from `acknowledged` on.
+    outbox: BytesMut,
+    acknowledged: u64,
+    sent: u64,
+    /// The greatest credit that the peer has stated.
+    credit: u64,
+
+    /// The incoming stream, up to `received`.
+    inbox: BytesMut,
+    received: u64,
+    /// How much had been read when we last stated credit.
+    read_when_told: u64,
+
+    /// The peer's farewell, and the length of its stream.
+    left: Option<(Fate, u64)>,
+    heard: bool,
+    silence: u32,
+    owes_heartbeat: bool,
+    owes_resend: bool,
+    owes_farewell: bool,
+    /// Where we last asked the peer to go back to, in this tick.
+    asked_from: Option<u64>,
+}
+
+impl Peer {
+    /// What became of the peer, once all that it sent has arrived.
+    pub fn fate(&self) -> Option<&Fate> {
+        self.left.as_ref().filter(|(_, length)| *length <= self.received).map(|(fate, _)| fate)
+    }
+
+    /// What became of the peer, as soon as it reads no more.
+    pub fn farewell(&self) -> Option<&Fate> {
+        self.left.as_ref().map(|(fate, _)| fate)
+    }
+
+    pub fn was_heard(&self) -> bool {
+        self.heard
+    }
+
+    pub fn has_unread(&self) -> bool {
+        !self.inbox.is_empty()
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) {
+        self.outbox.extend_from_slice(bytes);
+    }
+
+    /// How many written bytes the peer has not confirmed.
+    pub fn unconfirmed(&self) -> usize {
+        self.outbox.len()
+    }
+
+    /// Whether the writer should wait, because what it has written uses up the credit.
+    pub fn is_full(&self) -> bool {
+        self.written() >= self.limit()
+    }
+
+    /// Moves what has arrived to the end of `buffer`, which earns the peer new credit.
+    pub fn read(&mut self, buffer: &mut BytesMut) {
+        buffer.extend_from_slice(&self.inbox);
+        self.inbox.clear();
+        self.owes_heartbeat |= self.received - self.read_when_told >= WINDOW / 4;
+    }
+
+    fn written(&self) -> u64 {
+        self.acknowledged + self.outbox.len() as u64
+    }
+
+    /// A peer that grants more than a window, or confirms nothing, must not make us keep more.
+    fn limit(&self) -> u64 {
+        self.credit.clamp(WINDOW, self.acknowledged + WINDOW)
+    }
+
+    /// Asks for whatever the peer sent before there was anybody to take it.
+    pub fn ask_again(&mut self) {
+        self.owes_resend = true;
+    }
+
+    /// Takes nothing more from the peer, and waits for nothing.
+    pub fn shut_out(&mut self, rule: &'static str) {
+        self.left = Some((Fate::Broke(rule), 0));
+    }
+
+    pub fn say_farewell(&mut self) {
+        self.owes_farewell = true;
+    }
+
+    pub fn tick(&mut self) {
+        if self.fate().is_some() {
+            return;
+        }
+        self.silence += 1;
+        if self.silence >= SILENT_TICKS {
+            self.left = Some((Fate::Lost, 0));
+        }
+        (self.owes_heartbeat, self.owes_farewell, self.asked_from) = (true, true, None);
+    }
+
+    pub fn receive(&mut self, bytes: &[u8]) {
+        if !matches!(self.farewell(), Some(Fate::Lost | Fate::Broke(_)))
+            && let Err(rule) = Frame::parse(bytes).ok_or("a frame is malformed").and_then(|frame| self.accept(&frame))
+        {
+            self.shut_out(rule);
+        }
+    }
+
+    fn accept(&mut self, frame: &Frame) -> Result<(), &'static str> {
+        (self.heard, self.silence) = (true, 0);
+        if frame.received > self.written().min(self.limit()) {
+            return Err("a frame confirms bytes that were never sent");
+        }
+        self.outbox.advance(frame.received.saturating_sub(self.acknowledged) as usize);
+        self.acknowledged = self.acknowledged.max(frame.received);
+        self.sent = self.sent.max(self.acknowledged);
+        self.credit = self.credit.max(frame.credit);
+        match frame.kind {
+            Kind::Data => return self.accept_data(frame.position, frame.body),
+            Kind::Resend => self.sent = self.acknowledged,
+            Kind::Done | Kind::Failed => {
+                let cause = || Fate::Failed(printable(frame.body));
+                self.left.get_or_insert_with(|| {
+                    (if frame.kind == Kind::Done { Fate::Done } else { cause() }, frame.position)
+                });
+                self.owes_heartbeat = true;
+            }
+        }
+        Ok(())
+    }
+
+    fn accept_data(&mut self, position: u64, body: &[u8]) -> Result<(), &'static str> {
+        if position.saturating_add(body.len() as u64) > self.read_when_told + WINDOW {
+            return Err("a frame goes past its credit");
+        }
+        let Some(known) = self.received.checked_sub(position) else {
+            self.owes_resend |= self.asked_from.replace(self.received) != Some(self.received);
+            return Ok(());
+        };
+        let new = body.get(known as usize..).unwrap_or_default();
+        self.inbox.extend_from_slice(new);
+        self.received += new.len() as u64;
+        // A peer that has left stays only to hear that its last bytes came.
+        self.owes_heartbeat |= self.left.is_some() && !new.is_empty();
+        Ok(())
+    }
+
+    pub fn has_frames(&self) -> bool {
+        self.owes_resend || self.owes_heartbeat || self.sendable() > 0
+    }
+
+    fn sendable(&self) -> usize {
+        if self.left.is_some() { 0 } else { self.written().min(self.limit()).saturating_sub(self.sent) as usize }
+    }
+
+    /// The next frame that is due, of at most `max_bytes`. `own` is this party's fate, if it has left.
+    pub fn next_frame(&mut self, own: Option<&Fate>, max_bytes: usize) -> Option<Bytes> {
+        let room = max_bytes.saturating_sub(HEADER_BYTES).clamp(1, MAX_BODY);
+        let (kind, position, body) = if std::mem::take(&mut self.owes_resend) {
+            (Kind::Resend, self.sent, &[][..])
+        } else if self.has_frames() {
+            let (position, length) = (self.sent, self.sendable().min(room));
+            self.owes_heartbeat = false;
+            self.sent += length as u64;
+            (Kind::Data, position, &self.outbox[(position - self.acknowledged) as usize..][..length])
+        } else {
+            let length = if self.left.is_some() { self.sent } else { self.written() };
+            match own.filter(|_| std::mem::take(&mut self.owes_farewell))? {
+                Fate::Failed(cause) => (Kind::Failed, length, &cause.as_bytes()[..cause.floor_char_boundary(room)]),
+                _ => (Kind::Done, length, &[][..]),
+            }
+        };
+        self.read_when_told = self.received - self.inbox.len() as u64;
+        Some(Frame { kind, position, received: self.received, credit: self.read_when_told + WINDOW, body }.to_bytes())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn frames(peer: &mut Peer, own: Option<&Fate>) -> Vec<Bytes> {
+        std::iter::from_fn(|| peer.next_frame(own, 20_000)).collect()
+    }
+
+    #[test]
+    fn a_stream_arrives_whole_though_frames_are_dropped_doubled_and_reordered() {
+        for seed in 0..20 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let stream: Vec<u8> = (0..3 * WINDOW).map(|index| (index % 251) as u8).collect();
+            let (mut writer, mut reader, mut arrived) = (Peer::default(), Peer::default(), BytesMut::new());
+            writer.write(&stream);
+            let mut carry = |from: &mut Peer, own, to: &mut Peer| {
+                from.tick();
+                let mut batch = frames(from, own);
+                if let (Some(last), true) = (batch.len().checked_sub(1), random.bool()) {
+                    batch.swap(random.usize(..=last), last);
+                }
+                for frame in batch {
+                    (0..[0, 2, 1, 1, 1, 1, 1, 1][random.usize(..8)]).for_each(|_| to.receive(&frame));
+                }
+            };
+            while reader.fate().is_none() {
+                carry(&mut writer, Some(&Fate::Done), &mut reader);
+                reader.read(&mut arrived);
+                carry(&mut reader, None, &mut writer);
+            }
+            assert_eq!(reader.fate(), Some(&Fate::Done), "seed {seed}");
+            assert!(arrived == stream, "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn a_writer_stops_at_its_credit_until_the_reader_reads() {
+        let (mut writer, mut reader) = (Peer::default(), Peer::default());
+        writer.write(&vec![0; 3 * WINDOW as usize]);
+        let mut exchange = |reader: &mut Peer| {
+            reader.owes_heartbeat = true;
+            frames(reader, None).iter().for_each(|frame| writer.receive(frame));
+            frames(&mut writer, None).iter().for_each(|frame| reader.receive(frame));
+            reader.received
+        };
+        assert_eq!(exchange(&mut reader), WINDOW);
+        assert_eq!(exchange(&mut reader), WINDOW);
+        reader.read(&mut BytesMut::new());
+        assert_eq!(exchange(&mut reader), 2 * WINDOW);
+    }
+
+    #[test]
+    fn a_frame_that_breaks_the_rules_ends_the_peer() {
+        let frame =
+            |position, received| Frame { kind: Kind::Data, position, received, credit: 0, body: b"x" }.to_bytes();
+        for (bytes, rule) in [
+            (Bytes::from_static(b"short"), "a frame is malformed"),
+            (Bytes::from_static(&[9; HEADER_BYTES]), "a frame is malformed"),
+            (frame(0, 1), "a frame confirms bytes that were never sent"),
+            (frame(WINDOW, 0), "a frame goes past its credit"),
+            (frame(u64::MAX, 0), "a frame goes past its credit"),
+        ] {
+            let mut peer = Peer::default();
+            peer.receive(&bytes);
+            assert_eq!(peer.fate(), Some(&Fate::Broke(rule)));
+        }
+    }
+}
