@@ -2,6 +2,7 @@
 //!
 //! Nothing here counts references. Any value can be used any number of times, until `backend::counts` runs.
 
+use crate::forest::Forest;
 use crate::set::Set;
 use mpds_bytecode::{Access, Effect, Instr, Kind, List, Rewrite};
 use mpds_core::{FunctionId, Program};
@@ -20,6 +21,9 @@ impl Value {
 /// Indexes [`Body::blocks`]. The entry is 0.
 pub type BlockId = usize;
 
+/// A constant set has a bit of its own for each role below this.
+pub const MASKED_ROLES: i64 = 62;
+
 /// A value that needs no instruction to define it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Literal {
@@ -31,11 +35,27 @@ pub enum Literal {
     Constant(u32),
 }
 
-/// How many of an object's fields are words, and how many it has.
+/// What is known of an object whose field is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
+    /// How many of its fields are words, and how many it has.
     pub words: u8,
     pub size: u8,
+    /// A bit for each of the first 16 slots that holds a `Float`.
+    pub floats: u16,
+    /// Every value of its type has this shape, and the tag 0.
+    pub sole: bool,
+}
+
+impl Shape {
+    /// Of one of the first 16 slots.
+    pub fn kind(self, slot: u8) -> Kind {
+        match (slot < self.words, self.floats >> slot & 1) {
+            (true, _) => Kind::Word,
+            (false, 1) => Kind::Float,
+            (false, _) => Kind::Int,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,15 +90,13 @@ pub struct Inst {
     pub list: Vec<Value>,
     /// Indexes [`Body::sites`]. An instruction with 0 has no position of its own.
     pub site: u32,
-    /// Arithmetic that cannot overflow here.
-    pub proved: bool,
     /// The values that own a reference just before it, once they are counted.
     pub owned: Set,
 }
 
 impl Inst {
     pub fn new(op: Op, site: u32) -> Inst {
-        Inst { op, list: Vec::new(), site, proved: false, owned: Set::EMPTY }
+        Inst { op, list: Vec::new(), site, owned: Set::EMPTY }
     }
 
     pub fn of(instr: Instr<Value>, site: u32) -> Inst {
@@ -152,7 +170,7 @@ impl Inst {
     /// Whether its result depends on its operands alone, and it does nothing else.
     pub fn is_pure(&self) -> bool {
         match self.op {
-            Op::Instr(instr) => self.proved || instr.effect() == Effect::Pure,
+            Op::Instr(instr) => instr.effect() == Effect::Pure,
             Op::Field { .. } => true,
             Op::Adopt(_) | Op::With { .. } | Op::Hold(_) | Op::Retain(_) => false,
         }
@@ -174,6 +192,14 @@ impl Inst {
     /// The function that it calls, or makes a closure of.
     pub fn mentioned(&self) -> Option<usize> {
         if let Instr::Closure { function, .. } = self.instr()? { Some(function as usize) } else { self.callee() }
+    }
+
+    pub fn mentioned_mut(&mut self) -> Option<&mut u32> {
+        match &mut self.op {
+            Op::Instr(Instr::Call { function, .. } | Instr::TailCall { function, .. }) => Some(function),
+            Op::Instr(Instr::Closure { function, .. }) => Some(function),
+            _ => None,
+        }
     }
 }
 
@@ -297,9 +323,18 @@ impl Block {
         self.insts.iter().chain(if let Exit::Leave(inst) = &self.exit { Some(inst) } else { None })
     }
 
+    pub fn all_insts_mut(&mut self) -> impl Iterator<Item = &mut Inst> {
+        self.insts.iter_mut().chain(if let Exit::Leave(inst) = &mut self.exit { Some(inst) } else { None })
+    }
+
     pub fn uses(&self, mut visit: impl FnMut(Value)) {
         self.insts.iter().for_each(|inst| inst.uses(&mut visit));
         self.exit.uses(visit);
+    }
+
+    pub fn map_uses(&mut self, mut replace: impl FnMut(Value) -> Value) {
+        self.insts.iter_mut().for_each(|inst| inst.map_uses(&mut replace));
+        self.exit.map_uses(replace);
     }
 
     /// What it jumps with.
@@ -420,8 +455,26 @@ impl Body {
         &self.blocks[0].params
     }
 
+    pub fn insts_mut(&mut self) -> impl Iterator<Item = &mut Inst> {
+        self.blocks.iter_mut().flat_map(Block::all_insts_mut)
+    }
+
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {
         self.blocks.iter().flat_map(Block::all_insts)
+    }
+
+    /// Groups the values that jumps pass to each other.
+    pub fn webs(&self) -> Forest {
+        let mut webs = Forest::new(self.values.len());
+        for block in &self.blocks {
+            let Exit::Jump(target, args) = &block.exit else { continue };
+            for (param, &arg) in self.blocks[*target].params.iter().zip(args) {
+                if self.values.literal(arg).is_none() {
+                    webs.join(param.index(), arg.index());
+                }
+            }
+        }
+        webs
     }
 
     /// About how many instructions it will take.

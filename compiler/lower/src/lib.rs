@@ -1,8 +1,7 @@
 //! From the core language to register bytecode. `docs/internals/lowering.md` describes the passes.
 
-#![allow(dead_code)]
-
 mod backend;
+mod forest;
 mod graph;
 mod ir;
 mod limits;

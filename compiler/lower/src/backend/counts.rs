@@ -347,7 +347,7 @@ impl Counter<'_> {
             }
         }
         self.emit(match shape {
-            Some(Shape { words, size }) => Instr::Dismantle { object, words, size, keep },
+            Some(Shape { words, size, .. }) => Instr::Dismantle { object, words, size, keep },
             None => Instr::Drop { src: object },
         });
         self.disown(object);

@@ -4,8 +4,9 @@
 //! Webs draw on a pool of their own, so that no temporary takes a loop variable's register while that is briefly dead.
 
 use super::liveness::Liveness;
+use crate::forest::Forest;
 use crate::graph::Graph;
-use crate::ir::{Body, Exit, Op, Value};
+use crate::ir::{Body, Op, Value};
 use crate::set::{Set, Sets};
 use mpds_bytecode::{Instr, Kind};
 
@@ -32,7 +33,7 @@ pub fn allocate(body: &Body, graph: &Graph, sets: &mut Sets) -> Registers {
     let mut allocator = Allocator {
         body,
         sets,
-        webs: Webs::of(body),
+        webs: webs(body),
         colours: vec![Colour::default(); count],
         wishes: vec![None; count],
         pools: Default::default(),
@@ -64,7 +65,7 @@ pub fn allocate(body: &Body, graph: &Graph, sets: &mut Sets) -> Registers {
 struct Allocator<'a> {
     body: &'a Body,
     sets: &'a mut Sets,
-    webs: Webs,
+    webs: Forest,
     colours: Vec<Colour>,
     /// For the root of a web, the place that it had last.
     wishes: Vec<Option<u32>>,
@@ -77,7 +78,7 @@ struct Allocator<'a> {
 impl Allocator<'_> {
     fn assign(&mut self, value: Value) {
         let (kind, web) = (self.body.values.kind(value), self.webs.root(value.index()));
-        let pool = 2 * kind as usize + usize::from(self.webs.shared[web]);
+        let pool = 2 * kind as usize + usize::from(self.webs.is_alone(web));
         let wish = self.wishes[web].filter(|&place| !self.sets.contains(self.busy[pool], place));
         let place = wish.unwrap_or_else(|| self.sets.first_absent(self.busy[pool]));
         self.wishes[web] = Some(place);
@@ -102,40 +103,12 @@ impl Allocator<'_> {
     }
 }
 
-/// A union-find forest.
-struct Webs {
-    parents: Vec<usize>,
-    /// For a root, whether its web has more values than one.
-    shared: Vec<bool>,
-}
-
-impl Webs {
-    fn of(body: &Body) -> Webs {
-        let mut webs = Webs { parents: (0..body.values.len()).collect(), shared: vec![false; body.values.len()] };
-        for block in &body.blocks {
-            for inst in &block.insts {
-                if let Op::Instr(Instr::Move { dst, src }) = inst.op {
-                    webs.join(dst, src);
-                }
-            }
-            if let Exit::Jump(target, args) = &block.exit {
-                let pairs = body.blocks[*target].params.iter().zip(args);
-                pairs.filter(|&(_, &arg)| body.values.literal(arg).is_none()).for_each(|(&a, &b)| webs.join(a, b));
-            }
+fn webs(body: &Body) -> Forest {
+    let mut webs = body.webs();
+    for inst in body.insts() {
+        if let Op::Instr(Instr::Move { dst, src }) = inst.op {
+            webs.join(dst.index(), src.index());
         }
-        webs
     }
-
-    fn join(&mut self, a: Value, b: Value) {
-        let (a, b) = (self.root(a.index()), self.root(b.index()));
-        (self.parents[b], self.shared[a]) = (a, true);
-    }
-
-    fn root(&mut self, mut value: usize) -> usize {
-        while self.parents[value] != value {
-            self.parents[value] = self.parents[self.parents[value]];
-            value = self.parents[value];
-        }
-        value
-    }
+    webs
 }

@@ -17,7 +17,7 @@ pub fn select(body: &mut Body, graph: &Graph) {
         for mut inst in mem::take(&mut block.insts) {
             match inst.op {
                 Op::Hold(src) | Op::Instr(Instr::Drop { src }) if values.literal(src).is_some() => continue,
-                Op::Instr(instr) => inst.op = Op::Instr(best_form(instr, inst.proved, values)),
+                Op::Instr(instr) => inst.op = Op::Instr(best_form(instr, values)),
                 _ => {}
             }
             inst.map_uses(|value| loader.load(value, id, values, &mut out));
@@ -102,17 +102,13 @@ fn has_immediate(test: Test, values: &Values) -> bool {
     values.kind(a) == Kind::Int && matches!(numbers, (Some(imm), None) | (None, Some(imm)) if imm < i64::MAX)
 }
 
-/// `proved` says that it cannot overflow.
-fn best_form(instr: Instr<Value>, proved: bool, values: &Values) -> Instr<Value> {
+fn best_form(instr: Instr<Value>, values: &Values) -> Instr<Value> {
     use Instr::*;
     let role = |role| match role {
         Role::In(value) => values.as_int(value).and_then(|role| role.try_into().ok()).map_or(role, Role::Plain),
         plain => plain,
     };
     let instr = match instr {
-        Add { dst, a, b } if proved => WrapAdd { dst, a, b },
-        Sub { dst, a, b } if proved => WrapSub { dst, a, b },
-        Mul { dst, a, b } if proved => WrapMul { dst, a, b },
         Send { chan, from, to, value } => Send { chan, from: role(from), to: role(to), value },
         Receive { dst, chan, from, to } => Receive { dst, chan, from: role(from), to: role(to) },
         Broadcast { chan, from, value } => Broadcast { chan, from: role(from), value },

@@ -43,7 +43,10 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn closure_layout(&self, captures: &[LocalId]) -> Layout {
-        Layout::of([Kind::Word].into_iter().chain(captures.iter().map(|&local| self.kind(&self.local(local).ty))))
+        let kinds = captures.iter().map(|&local| self.kind(&self.local(local).ty));
+        let mut layout = Layout::of([Kind::Word].into_iter().chain(kinds));
+        layout.shape.sole = false;
+        layout
     }
 
     pub fn closure(&mut self, params: &'a [LocalId], body: &'a Expr) -> Option<Value> {

@@ -2,34 +2,27 @@
 
 use super::array::CHUNK;
 use super::flow::Builder;
-use crate::ir::{Literal, Value};
+use crate::ir::{MASKED_ROLES, Value};
 use crate::limits;
 use mpds_bytecode::{Constant, Instr, Kind, Role};
 use mpds_core::{CastId, Expr, ExprKind, Primitive, SessionOp, Ty};
 
-/// A constant set has a bit of its own for each role below this.
-const MASKED_ROLES: i64 = 62;
-
 impl<'a> Builder<'_, 'a> {
     pub fn role_primitive(&mut self, primitive: Primitive, operands: &'a [Expr]) -> Option<Value> {
         let values = self.values(operands)?;
-        let masks: Vec<Option<i64>> = values.iter().map(|&value| self.mask(value)).collect();
-        Some(match (primitive, &values[..], &masks[..]) {
+        Some(match (primitive, &values[..]) {
             (Primitive::Role(member), ..) => self.role(member, values.first().copied())?,
             (Primitive::SetOf, ..) => self.set_of(&values),
             (Primitive::Cast(cast), ..) => self.cast(cast, values)?,
-            (Primitive::SetUnion, _, &[Some(a), Some(b)]) => self.constant(Constant::Set(a | b)),
-            (Primitive::SetIntersection, _, &[Some(a), Some(b)]) => self.constant(Constant::Set(a & b)),
-            (Primitive::SetComplement, _, &[Some(a)]) => self.constant(Constant::Set(!a)),
-            (Primitive::SetUnion, &[a, b], _) => self.define(Kind::Word, |dst| Instr::SetUnion { dst, a, b }),
-            (Primitive::SetIntersection, &[a, b], _) => {
+            (Primitive::SetUnion, &[a, b]) => self.define(Kind::Word, |dst| Instr::SetUnion { dst, a, b }),
+            (Primitive::SetIntersection, &[a, b]) => {
                 self.define(Kind::Word, |dst| Instr::SetIntersection { dst, a, b })
             }
-            (Primitive::SetComplement, &[a], _) => self.define(Kind::Word, |dst| Instr::SetComplement { dst, a }),
-            (Primitive::SetContains, &[set, role], _) => {
+            (Primitive::SetComplement, &[a]) => self.define(Kind::Word, |dst| Instr::SetComplement { dst, a }),
+            (Primitive::SetContains, &[set, role]) => {
                 self.define(Kind::Int, |dst| Instr::SetContains { dst, set, role })
             }
-            (Primitive::SetSlice(member), &[lo, hi], _) => {
+            (Primitive::SetSlice(member), &[lo, hi]) => {
                 let member = self.member(member)?;
                 self.define(Kind::Word, |dst| Instr::SetSlice { dst, member, lo, hi })
             }
@@ -49,16 +42,7 @@ impl<'a> Builder<'_, 'a> {
         })
     }
 
-    fn mask(&self, value: Value) -> Option<i64> {
-        let Literal::Constant(index) = self.body.values.literal(value)? else { return None };
-        if let Constant::Set(mask) = self.unit.constants.items[index as usize] { Some(mask) } else { None }
-    }
-
     fn set_of(&mut self, roles: &[Value]) -> Value {
-        let bit = |&role: &Value| self.body.values.as_int(role).filter(|role| (0..MASKED_ROLES).contains(role));
-        if let Some(mask) = roles.iter().try_fold(0, |mask, role| Some(mask | 1 << bit(role)?)) {
-            return self.constant(Constant::Set(mask));
-        }
         let mut chunks = roles.chunks(CHUNK).map(<[Value]>::to_vec);
         let mut set =
             self.gather(Kind::Word, chunks.next().unwrap_or_default(), |dst, roles| Instr::SetOf { dst, roles });

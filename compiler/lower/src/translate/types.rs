@@ -53,7 +53,9 @@ impl Layout {
             ((*next - 1) as u8, kind)
         };
         let fields: Vec<_> = kinds.map(place).collect();
-        Layout { shape: Shape { words: words as u8, size: fields.len() as u8 }, fields }
+        let floats = fields.iter().filter(|&&(slot, kind)| slot < 16 && kind == Kind::Float);
+        let floats = floats.fold(0, |bits, &(slot, _)| bits | 1 << slot);
+        Layout { shape: Shape { words: words as u8, size: fields.len() as u8, floats, sole: true }, fields }
     }
 
     pub fn of_tuple(size: usize) -> Layout {
@@ -111,7 +113,9 @@ impl<'a> Types<'a> {
     }
 
     pub fn layout(&self, data: DataId, constructor: u32) -> Layout {
-        Layout::of(self.fields(data, constructor).iter().map(|field| Class::of(field, &[]).kind()))
+        let mut layout = Layout::of(self.fields(data, constructor).iter().map(|field| Class::of(field, &[]).kind()));
+        layout.shape.sole = self.program.data[data.index()].constructors.len() == 1;
+        layout
     }
 
     /// Of a tuple or a struct: its layout, and the type of one field.
