@@ -33,7 +33,7 @@ pub struct Arguments {
 enum Command {
     /// Run a source or bytecode file
     #[command(after_help = EXAMPLES)]
-    Run(run::Run),
+    Run(Box<run::Run>),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(mpds-vm completions bash)")]
     Completions { shell: clap_complete::Shell },
