@@ -50,7 +50,7 @@ impl Party for Request {
         }
     }
 
-    fn discard(&mut self, worker: &mut Worker) {
+    fn discard(&mut self, worker: &mut Worker, _: Option<Value>) {
         if let (Some(Ok(link)), _) = &*self.ticket.0.lock() {
             link.leave(Fate::Failed(worker.failure_text().unwrap_or_default().into()));
         }

@@ -170,11 +170,14 @@ impl StandIn {
         Ok(hindered.then_some(Value::UNIT))
     }
 
-    /// Writes the program's next step, if it has done it, whatever the credit.
-    fn forward_one(&mut self, worker: &mut Worker, endpoint: Value) -> bool {
+    /// Does one phase without regard to credit, unless it needs a peer or the program. Tells whether it did.
+    fn hurry(&mut self, worker: &mut Worker, endpoint: Value, completed: Option<Value>) -> bool {
         match std::mem::replace(&mut self.phase, Phase::Walking) {
             Phase::Walking | Phase::Pacing(..) => self.walk_on().is_ok(),
-            Phase::Taking(step) => self.take(worker, endpoint, &step, None).is_ok() && self.endpoint.is_some(),
+            Phase::Taking(step) => self.take(worker, endpoint, &step, completed).is_ok(),
+            Phase::Giving(step, value) if completed.is_some() => {
+                self.give(worker, endpoint, &step, value, completed).is_ok()
+            }
             phase => {
                 self.phase = phase;
                 false
@@ -374,13 +377,14 @@ impl Party for StandIn {
         stop
     }
 
-    /// If the program's endpoint was cancelled, its peers still get what it had sent, and then the cause.
-    fn discard(&mut self, worker: &mut Worker) {
-        let me = self.seat.role().word();
-        if let Some(endpoint) =
-            self.endpoint.filter(|&endpoint| worker.fail_if_cancelled(endpoint, me) == Reply::FAILED)
-        {
-            while self.forward_one(worker, endpoint) {}
+    /// The peers still get what the program had sent, and then the reason that there is no more.
+    fn discard(&mut self, worker: &mut Worker, mut completed: Option<Value>) {
+        let (ended, me) = (worker.failure_text().unwrap_or_default().to_owned(), self.seat.role().word());
+        while self.endpoint.is_some_and(|endpoint| self.hurry(worker, endpoint, completed.take())) {}
+        match self.endpoint {
+            None => self.link.leave(Fate::Done),
+            Some(endpoint) if worker.fail_if_cancelled(endpoint, me) == Reply::FAILED => {}
+            Some(_) => _ = worker.fail(ended),
         }
         self.cancel(worker);
     }

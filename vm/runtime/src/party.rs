@@ -14,8 +14,9 @@ pub trait Party: Send {
     /// After a `FAILED` it releases its values, and then either catches the failure or returns [`Stop::Failed`].
     fn resume(&mut self, worker: &mut Worker, completed: Option<Value>) -> Stop;
 
-    /// Releases its values, because the program has ended first.
-    fn discard(&mut self, worker: &mut Worker);
+    /// Releases its values and `completed`, because the program has ended first. It may still use operations, which
+    /// fail where they would wait.
+    fn discard(&mut self, worker: &mut Worker, completed: Option<Value>);
 
     /// What it is, for the report of a program that is stuck.
     fn describe(&self) -> String {

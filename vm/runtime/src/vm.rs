@@ -251,16 +251,20 @@ impl Worker {
     /// Frees the threads that will never run, so that their handles close and their failures are reported.
     fn discard_all(&mut self, threads: &[*mut Thread], engine: &dyn Engine) {
         (self.alone, self.current) = (true, null_mut());
-        self.fail_quietly();
         for &thread in threads {
-            match Task(thread).get().extra.as_mut().and_then(|extra| extra.party.take()) {
-                Some(mut party) => party.discard(self),
-                None => engine.discard(self, thread),
+            self.fail_quietly();
+            let completed = Task(thread).get().mailbox.value();
+            if let Some(mut party) = Task(thread).get().extra.as_mut().and_then(|extra| extra.party.take()) {
+                self.current = thread;
+                self.begin_timeout(0);
+                party.discard(self, completed);
+                self.current = null_mut();
+                continue;
             }
-            if let Some(result) = Task(thread).get().mailbox.value() {
-                self.release(result);
-            }
+            engine.discard(self, thread);
+            completed.into_iter().for_each(|result| self.release(result));
         }
+        self.fail_quietly();
         self.shared.broker.clone().close(self);
         threads.iter().for_each(|&thread| self.free_thread(Task(thread)));
         self.failure = None;

@@ -108,7 +108,7 @@ impl Party for Script {
         Stop::Done
     }
 
-    fn discard(&mut self, _: &mut Worker) {
+    fn discard(&mut self, _: &mut Worker, _: Option<Value>) {
         panic!("a wake-up was lost, with {} steps to go", self.steps.len());
     }
 }
