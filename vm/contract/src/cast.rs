@@ -36,6 +36,7 @@ impl Role {
     }
 
     /// The `Int` that stands for this role, which must be in its cast.
+    #[inline]
     pub fn word(self) -> i64 {
         let place = i64::from(self.place);
         self.index.map_or(place, |index| ((place + 1) << INDEX_BITS) + index as i64)

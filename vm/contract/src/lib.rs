@@ -33,6 +33,7 @@ pub struct NodeId(pub u32);
 impl std::ops::Index<NodeId> for Contract {
     type Output = Node;
 
+    #[inline]
     fn index(&self, id: NodeId) -> &Node {
         &self.nodes[id.0 as usize]
     }

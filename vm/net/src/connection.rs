@@ -1,5 +1,6 @@
 //! The connection to the broker, and the tasks that run on it. Nothing else in the crate does I/O or keeps time.
 
+use crate::driver::Bell;
 use crate::link::Link;
 use crate::meeting::{Lobbies, Lobby};
 use crate::options::{Options, explain};
@@ -12,7 +13,7 @@ use parking_lot::Mutex;
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::oneshot;
 use tokio::time::{MissedTickBehavior, interval, sleep, sleep_until, timeout};
 
 /// Heartbeats and announcements are repeated this often, and every time limit is a number of these.
@@ -37,13 +38,13 @@ pub enum Job {
 #[derive(Default)]
 pub struct Outbox {
     jobs: Mutex<Vec<Job>>,
-    ready: Notify,
+    pub bell: Arc<Bell>,
 }
 
 impl Outbox {
     pub fn push(&self, job: Job) {
         self.jobs.lock().push(job);
-        self.ready.notify_one();
+        self.bell.ring();
     }
 
     /// Jobs refer to the outbox, so any that are left would keep it alive.
@@ -110,7 +111,7 @@ async fn keep_time(lobbies: Arc<Lobbies>) {
 async fn work_off(client: Client, outbox: Arc<Outbox>) {
     let (mut jobs, mut messages) = (Vec::new(), Vec::new());
     loop {
-        outbox.ready.notified().await;
+        outbox.bell.rung().await;
         std::mem::swap(&mut jobs, &mut *outbox.jobs.lock());
         for job in jobs.drain(..) {
             match job {

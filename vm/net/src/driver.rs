@@ -8,6 +8,7 @@ use mpds_runtime::Poller;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Notify;
@@ -17,6 +18,7 @@ const PATIENCE: Duration = Duration::from_millis(1);
 
 pub struct Driver {
     runtime: Runtime,
+    bell: Arc<Bell>,
     turn: Mutex<Turn>,
     standby_alarm: Condvar,
     recall_worker: Notify,
@@ -34,11 +36,39 @@ struct Turn {
     stopped: bool,
 }
 
+/// Wakes a task. Doing so from outside the event loop takes a system call, so while nobody drives, it is left to
+/// whoever comes next.
+#[derive(Default)]
+pub struct Bell {
+    is_due: AtomicBool,
+    drivers: AtomicUsize,
+    task: Notify,
+}
+
+impl Bell {
+    pub fn ring(&self) {
+        self.is_due.store(true, SeqCst);
+        if self.drivers.load(SeqCst) > 0 {
+            self.pass_on();
+        }
+    }
+
+    fn pass_on(&self) {
+        if self.is_due.swap(false, SeqCst) {
+            self.task.notify_one();
+        }
+    }
+
+    pub async fn rung(&self) {
+        self.task.notified().await;
+    }
+}
+
 impl Driver {
-    pub fn start() -> io::Result<Arc<Driver>> {
+    pub fn start(bell: Arc<Bell>) -> io::Result<Arc<Driver>> {
         let runtime = Builder::new_current_thread().enable_all().build()?;
         let (turn, standby_alarm, recall_worker, recall_standby) = Default::default();
-        let driver = Arc::new(Driver { runtime, turn, standby_alarm, recall_worker, recall_standby });
+        let driver = Arc::new(Driver { runtime, bell, turn, standby_alarm, recall_worker, recall_standby });
         let standby = driver.clone();
         std::thread::Builder::new().name("mpds-nats".into()).spawn(move || standby.stand_by())?;
         Ok(driver)
@@ -57,6 +87,15 @@ impl Driver {
         self.recall_standby.notify_one();
     }
 
+    fn drive(&self, until: &Notify) {
+        self.runtime.block_on(async {
+            self.bell.drivers.fetch_add(1, SeqCst);
+            self.bell.pass_on();
+            until.notified().await;
+            self.bell.drivers.fetch_sub(1, SeqCst);
+        });
+    }
+
     fn stand_by(&self) {
         let mut turn = self.turn.lock();
         while !turn.stopped {
@@ -71,7 +110,7 @@ impl Driver {
                 turn.standby_sleeps = false;
             } else {
                 turn.standby_drives = true;
-                MutexGuard::unlocked(&mut turn, || self.runtime.block_on(self.recall_standby.notified()));
+                MutexGuard::unlocked(&mut turn, || self.drive(&self.recall_standby));
                 turn.standby_drives = false;
             }
         }
@@ -85,7 +124,7 @@ impl Poller for Driver {
         if turn.standby_drives {
             self.recall_standby.notify_one();
         }
-        MutexGuard::unlocked(&mut turn, || self.runtime.block_on(self.recall_worker.notified()));
+        MutexGuard::unlocked(&mut turn, || self.drive(&self.recall_worker));
         turn.worker_drives = false;
         if turn.standby_sleeps {
             self.standby_alarm.notify_one();

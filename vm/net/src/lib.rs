@@ -40,8 +40,9 @@ fn is_private(service: Value) -> bool {
 impl Nats {
     /// `contracts` are the module's. The error says why there is no connection, and holds no secret.
     pub fn connect(options: &Options, contracts: &[Contract]) -> Result<Arc<Nats>, String> {
-        let driver = Driver::start().map_err(|error| format!("cannot start the network's thread: {error}"))?;
         let lobbies = Arc::new(Lobbies::new(contracts, options.max_message()));
+        let driver = Driver::start(lobbies.outbox.bell.clone());
+        let driver = driver.map_err(|error| format!("cannot start the network's thread: {error}"))?;
         let nats = Nats { driver, lobbies, local: LocalBroker::default() };
         let opened = nats.driver.complete(connection::open(options.clone(), nats.lobbies.clone()));
         opened.ok_or("the NATS client stopped while it was connecting")??;

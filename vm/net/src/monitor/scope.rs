@@ -153,7 +153,16 @@ impl Scope {
 
 /// A peer's choices can make the chains long, so they are freed without recursion.
 impl Drop for Scope {
+    #[inline]
     fn drop(&mut self) {
+        if self.0.is_some() {
+            self.release();
+        }
+    }
+}
+
+impl Scope {
+    fn release(&mut self) {
         let mut captured = Vec::new();
         let mut next = self.0.take();
         while let Some(binding) = next.take().or_else(|| captured.pop()) {

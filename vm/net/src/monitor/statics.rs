@@ -43,6 +43,7 @@ impl Protocol {
         self.roles.binary_search(&role).ok()
     }
 
+    #[inline]
     pub fn node(&self, id: NodeId) -> &Node {
         &self.contract[id]
     }
@@ -52,6 +53,7 @@ impl Protocol {
     }
 
     /// Looks through variables and applications, to the type or the steps that they stand for.
+    #[inline]
     pub fn resolve(&self, id: NodeId, scope: Scope) -> Option<(NodeId, Scope)> {
         match self.node(id).op {
             Op::Variable(_) | Op::Apply => match self.evaluate(id, &scope) {
@@ -62,8 +64,14 @@ impl Protocol {
         }
     }
 
+    #[inline]
     pub fn evaluate(&self, id: NodeId, scope: &Scope) -> Static {
-        self.nested(id, scope, MAX_NESTING).unwrap_or_default()
+        match self.node(id) {
+            Node { op: Op::Role(place), args, .. } if args.is_empty() => {
+                Static::Role(Role { place: *place, index: None })
+            }
+            _ => self.nested(id, scope, MAX_NESTING).unwrap_or_default(),
+        }
     }
 
     fn nested(&self, id: NodeId, scope: &Scope, room: u32) -> Option<Static> {

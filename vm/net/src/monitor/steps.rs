@@ -31,9 +31,10 @@ impl Step {
 }
 
 enum Pending {
-    /// A node, from this argument on if it is a `Steps`.
-    Steps(NodeId, usize),
-    /// The body of a `for`, and its remaining iterations.
+    One(NodeId),
+    /// A `Steps`, and how many of them are done. Some are not.
+    Sequence(NodeId, usize),
+    /// The body of a `for`, and its remaining iterations, of which there are some.
     Loop(NodeId, std::ops::Range<i128>),
 }
 
@@ -44,22 +45,26 @@ pub struct Walk {
 
 impl Walk {
     pub fn new(protocol: &Protocol, me: Role) -> Walk {
-        Walk { me, pending: vec![(Pending::Steps(protocol.contract.steps, 0), protocol.statics.clone())] }
+        Walk { me, pending: vec![(Pending::One(protocol.contract.steps), protocol.statics.clone())] }
     }
 
     /// The next step in which this role has a part, or `None` if that is still far off.
     pub fn next(&mut self, protocol: &Protocol) -> Result<Option<Step>, String> {
         for _ in 0..STEPS_PER_TURN {
-            let step = match self.pending.pop().ok_or("the protocol has run out of steps")? {
-                (Pending::Steps(id, first), scope) => self.enter(protocol, id, first, scope)?,
-                (Pending::Loop(body, mut iterations), scope) => {
-                    let Some(index) = iterations.next() else { continue };
-                    if !iterations.is_empty() {
-                        self.pending.push((Pending::Loop(body, iterations), scope.clone()));
-                    }
-                    self.enter(protocol, body, 0, scope.with(Static::Int(index)))?
+            let (next, scope) = self.pending.last_mut().ok_or("the protocol has run out of steps")?;
+            let (id, index, is_last) = match next {
+                Pending::One(id) => (*id, None, true),
+                Pending::Sequence(id, done) => {
+                    let steps = &protocol.node(*id).args;
+                    *done += 1;
+                    (steps[*done - 1], None, *done == steps.len())
                 }
+                Pending::Loop(body, iterations) => (*body, iterations.next(), iterations.is_empty()),
             };
+            // What is finished goes first, so that recursion in tail position takes no room.
+            let scope = if is_last { std::mem::take(scope) } else { scope.clone() };
+            self.pending.truncate(self.pending.len() - usize::from(is_last));
+            let step = self.enter(protocol, id, index.map(Static::Int).into_iter().fold(scope, Scope::with))?;
             if step.is_some() {
                 return Ok(step);
             }
@@ -78,16 +83,16 @@ impl Walk {
     }
 
     fn push(&mut self, steps: NodeId, scope: Scope) {
-        self.pending.push((Pending::Steps(steps, 0), scope));
+        self.pending.push((Pending::One(steps), scope));
     }
 
-    fn enter(&mut self, protocol: &Protocol, id: NodeId, first: usize, scope: Scope) -> Result<Option<Step>, String> {
+    fn enter(&mut self, protocol: &Protocol, id: NodeId, scope: Scope) -> Result<Option<Step>, String> {
         let (id, scope) = protocol.resolve(id, scope).ok_or(UNSEEN)?;
         let Node { op, args, text } = protocol.node(id);
         let arg = |index: usize| protocol.evaluate(args[index], &scope);
         let unseen = || format!("{UNSEEN}, at `{text}`");
         let role = |value| match value {
-            Static::Role(role) if protocol.roles.binary_search(&role).is_ok() => Ok(role),
+            Static::Role(role) if role.index.is_none() || protocol.place_of(role).is_some() => Ok(role),
             Static::Role(role) => Err(format!("{} is not in the cast, at `{text}`", protocol.role_name(role))),
             _ => Err(unseen()),
         };
@@ -105,14 +110,7 @@ impl Walk {
             Op::Broadcast | Op::Choice(_) | Op::End => {
                 return Ok(Some(Step { node: id, from: role(arg(0))?, to: None, scope }));
             }
-            Op::Steps => {
-                if first + 1 < args.len() {
-                    self.pending.push((Pending::Steps(id, first + 1), scope.clone()));
-                }
-                if let Some(&step) = args.get(first) {
-                    self.push(step, scope);
-                }
-            }
+            Op::Steps => self.pending.extend((!args.is_empty()).then_some((Pending::Sequence(id, 0), scope))),
             Op::Protocol(index) => {
                 let scope = Scope::of((0..args.len()).map(arg));
                 if self.pending.len().max(scope.height()) > MAX_PENDING {
@@ -131,7 +129,7 @@ impl Walk {
             },
             Op::For if self.may_have_part(protocol, id, &scope) => {
                 let (lo, hi) = arg(0).int().zip(arg(1).int()).ok_or_else(unseen)?;
-                self.pending.push((Pending::Loop(args[2], lo..hi), scope));
+                self.pending.extend((lo < hi).then_some((Pending::Loop(args[2], lo..hi), scope)));
             }
             Op::For => {}
             _ => return Err("the protocol is malformed".to_owned()),
