@@ -23,8 +23,6 @@ pub struct Context {
     /// The lowest word of the frames that are being saved. They come innermost first and are laid downwards, which
     /// leaves them in the order of a thread's stack.
     pub spill: *mut u64,
-    /// The result of the last helper that native code called with all registers kept.
-    pub reply: u64,
     /// The interpreter's frames. Native code lays out here the operands of what it leaves to `perform`.
     pub registers: *mut u64,
     /// Those of an [`Exit::Call`](crate::Exit::Call), or of a built-in.
@@ -48,7 +46,6 @@ impl Context {
         let spill_end = arguments.wrapping_add(MOST_REGISTERS + SPILL_WORDS);
         Context {
             spill: spill_end,
-            reply: 0,
             registers: spill_end,
             arguments,
             fuel: 1,

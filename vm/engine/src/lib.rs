@@ -18,7 +18,7 @@ pub use machine::{Argument, Compiler, Interpreter, Machine, NativeGate, RESUME, 
 pub use operations::{
     call_builtin, closure_function, dismantle, function_word, perform, raw_of, stopped, unique, word_of,
 };
-pub use point::{Pause, Point};
+pub use point::{Habit, Pause, Point};
 pub use program::{Builtin, Entry, Program, Resolver, loop_heads};
 pub use stack::MAX_CALL_DEPTH;
 pub use step::{Exit, Fault, Step, poll};

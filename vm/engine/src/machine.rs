@@ -13,7 +13,8 @@ use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 /// Runs the frame whose words are at the pointer. The last argument is its callee's result, or its mailbox.
 pub type Interpreter = unsafe fn(&mut Worker, &Point, *const u64, u64) -> Step;
 
-/// Does the same for native code, at the address in the last argument.
+/// Does the same for native code, at the address in the last argument. It is given the end of the frame, which a thread
+/// that switches to another knows sooner than the start.
 pub type NativeGate = unsafe extern "C" fn(*const u64, &Point, u64, &mut Worker, usize) -> Step;
 
 pub trait Compiler: Sync {
@@ -33,6 +34,9 @@ pub enum Tiers<'a> {
 /// then taken a fair part of what compiling will.
 const HOT_STEPS: u32 = 2000;
 const HOT_STEPS_PER_INSTRUCTION: u32 = 100;
+
+/// A wait with this much heat when another gets hot is probably its partner's.
+const WARM_STEPS: u32 = HOT_STEPS / 2;
 
 /// What it costs, in steps, to restore a frame for the interpreter.
 const RESUME_STEPS: u32 = 4;
@@ -131,7 +135,11 @@ impl<'a> Machine<'a> {
                 let heat = point.heat.load(Relaxed).saturating_add(steps);
                 point.heat.store(heat, Relaxed);
                 let size = self.program.function(point.function).code.len() as u32;
-                let hot = heat >= size.saturating_mul(HOT_STEPS_PER_INSTRUCTION).saturating_add(HOT_STEPS);
+                let hot_steps = size.saturating_mul(HOT_STEPS_PER_INSTRUCTION).saturating_add(HOT_STEPS);
+                if point.pause == Pause::Waiting && (heat - steps..heat).contains(&WARM_STEPS) {
+                    self.program.note_warm_wait(point);
+                }
+                let hot = heat >= hot_steps;
                 let compiled =
                     || point.pause == Pause::Entry && self.program.entry(point.function).native_code().is_some();
                 (hot || compiled()).then(|| self.compile(worker, compiler, point))?
@@ -168,7 +176,7 @@ impl<'a> Machine<'a> {
             match point.native_code().or_else(|| self.warm_on_resuming(worker, point)) {
                 Some(code) => {
                     let gate: NativeGate = std::mem::transmute(self.program.native_gate());
-                    gate(frame, point, delivered, worker, code)
+                    gate(frame.wrapping_add(point.size as usize), point, delivered, worker, code)
                 }
                 None => (self.interpreter)(worker, point, frame, delivered),
             }

@@ -4,7 +4,6 @@ use crate::{Context, Point};
 use std::mem::offset_of;
 
 pub const SPILL: i32 = offset_of!(Context, spill) as i32;
-pub const REPLY: i32 = offset_of!(Context, reply) as i32;
 pub const REGISTERS: i32 = offset_of!(Context, registers) as i32;
 pub const ARGUMENTS: i32 = offset_of!(Context, arguments) as i32;
 pub const POINT_NATIVE: i32 = offset_of!(Point, native) as i32;

@@ -98,6 +98,14 @@ fn sends_raw(function: &Function, instr: Instr) -> bool {
         if function.registers[usize::from(value)] != Kind::Word)
 }
 
+/// How a function's messages have mostly come and gone, as far as the interpreter has seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Habit {
+    /// Through buffers: its loops go round many times for each wait.
+    Streams,
+    Waits,
+}
+
 type PointsByPc = Box<[OnceLock<Box<Point>>]>;
 
 /// One function's points. Most are never needed, so each is worked out on first use.
@@ -108,6 +116,14 @@ pub(crate) struct Points {
 }
 
 impl Points {
+    pub(crate) fn habit(&self) -> Habit {
+        let heat = |pause: Pause| -> u64 {
+            let points = self.by_pause[pause as usize].get().into_iter().flatten().filter_map(OnceLock::get);
+            points.map(|point| u64::from(point.heat.load(Ordering::Relaxed))).sum()
+        };
+        if heat(Pause::Loop) > heat(Pause::Waiting) { Habit::Streams } else { Habit::Waits }
+    }
+
     pub(crate) fn live_before(&self, function: &Function, pc: u32) -> RegisterSet {
         self.liveness.get_or_init(|| Liveness::of(function)).before(function, pc)
     }

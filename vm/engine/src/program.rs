@@ -1,9 +1,10 @@
 //! A module that is ready to run.
 
 use crate::point::Points;
-use crate::{Pause, Point};
+use crate::{Habit, Pause, Point};
 use mpds_bytecode::{Constant, Extern, Function, Module, Reg};
 use mpds_runtime::{Constants, Reply, Value, Worker};
+use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -59,6 +60,8 @@ pub struct Program {
     builtins: Box<[Builtin]>,
     entries: Box<[Entry]>,
     points: Box<[Points]>,
+    /// The function and the instruction of each wait that has become warm since the compiler last asked.
+    warm_waits: Mutex<Vec<(u32, u32)>>,
     native_gate: AtomicUsize,
 }
 
@@ -77,6 +80,7 @@ impl Program {
             builtins: module.externs.iter().map(resolve).collect::<Result<_, _>>()?,
             entries: module.functions.iter().map(|_| Entry::default()).collect(),
             points: module.functions.iter().map(|_| Points::default()).collect(),
+            warm_waits: Mutex::default(),
             native_gate: AtomicUsize::new(0),
             module,
         })
@@ -111,6 +115,20 @@ impl Program {
     #[inline]
     pub fn point(&self, function: u32, pc: u32, pause: Pause) -> &Point {
         self.points[function as usize].get(self.function(function), function, pc, pause)
+    }
+
+    pub(crate) fn note_warm_wait(&self, point: &Point) {
+        self.warm_waits.lock().push((point.function, point.pc));
+    }
+
+    /// The waits that have become warm since the last call, the latest first.
+    pub fn take_warm_waits(&self) -> impl Iterator<Item = &Point> {
+        let waits = std::mem::take(&mut *self.warm_waits.lock());
+        waits.into_iter().rev().map(|(function, pc)| self.point(function, pc, Pause::Waiting))
+    }
+
+    pub fn habit(&self, function: u32) -> Habit {
+        self.points[function as usize].habit()
     }
 
     /// The registers that may be read, from an instruction on, before they are written.

@@ -1,5 +1,6 @@
 //! Runs Cranelift, owns the executable memory, and publishes the addresses of what it has compiled.
 
+use crate::builder::{RARE_HELPER, RARE_WORD};
 use crate::session::Messaging;
 use crate::translate::{Links, translate};
 use crate::unit::{RESUME_PARAMS, Unit, signature, words_signature};
@@ -10,8 +11,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleReloc, default_libcall_names};
-use mpds_engine::{Program, offsets};
-use mpds_runtime::layout;
+use mpds_engine::{Pause, Program};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::mem::ManuallyDrop;
@@ -76,7 +76,13 @@ impl Backend {
         module.finalize_definitions().map_err(describe)?;
         program.set_native_gate(module.get_finalized_function(enter) as usize);
 
-        let links = Links { rare_call, functions: FxHashMap::default(), host: isa.default_call_conv(), messaging };
+        let links = Links {
+            rare_call,
+            waits: Vec::new(),
+            functions: FxHashMap::default(),
+            host: isa.default_call_conv(),
+            messaging,
+        };
         Ok(Backend { module: ManuallyDrop::new(module), isa, links })
     }
 
@@ -116,8 +122,12 @@ impl Backend {
             name = format!("{name} #{}", self.module.declarations().get_functions().count());
         }
         let id = self.module.declare_function(&name, Linkage::Local, &unit.signature(program)).map_err(describe)?;
-        if let Unit::Call(function) = unit {
-            self.links.functions.insert(*function, id);
+        match unit {
+            Unit::Call(function) => _ = self.links.functions.insert(*function, id),
+            Unit::Resume(points) => {
+                let waits = points.iter().filter(|point| point.pause == Pause::Waiting && points.len() == 1);
+                self.links.waits.extend(waits.map(|&point| (std::ptr::from_ref(point).addr(), id)));
+            }
         }
         Ok(id)
     }
@@ -174,17 +184,18 @@ fn enter_native(isa: &dyn TargetIsa) -> ir::Function {
     })
 }
 
-/// Calls `helper(worker, argument)` and leaves its result in the context. It changes no register, so a slow path that
+/// Calls `helper(worker, argument)` and leaves its result in the worker. It changes no register, so a slow path that
 /// goes through it costs the code around it nothing.
 fn rare_call(isa: &dyn TargetIsa) -> ir::Function {
-    glue(isa, words_signature(CallConv::PreserveAll, 2, 0), |builder, params| {
+    glue(isa, words_signature(CallConv::PreserveAll, 0, 0), |builder, _| {
         let helper = builder.import_signature(words_signature(isa.default_call_conv(), 2, 1));
         let worker = builder.ins().get_pinned_reg(I64);
-        let call = builder.ins().call_indirect(helper, params[0], &[worker, params[1]]);
+        let [code, argument] =
+            [RARE_HELPER, RARE_WORD].map(|field| builder.ins().load(I64, MemFlagsData::trusted(), worker, field));
+        let call = builder.ins().call_indirect(helper, code, &[worker, argument]);
         let result = builder.inst_results(call)[0];
         let worker = builder.ins().get_pinned_reg(I64);
-        let context = builder.ins().load(I64, MemFlagsData::trusted(), worker, layout::WORKER_CONTEXT);
-        builder.ins().store(MemFlagsData::trusted(), result, context, offsets::REPLY);
+        builder.ins().store(MemFlagsData::trusted(), result, worker, RARE_WORD);
         Vec::new()
     })
 }

@@ -9,8 +9,11 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FuncInstBuilder, Variable};
 use cranelift_module::FuncId;
 use mpds_bytecode::{Kind, List, Reg};
-use mpds_engine::offsets;
 use mpds_runtime::layout;
+
+/// The fields of the worker that hold the helper of a rare call, and its argument and then its result.
+pub(crate) const RARE_HELPER: i32 = layout::WORKER_ENGINE;
+pub(crate) const RARE_WORD: i32 = layout::WORKER_ENGINE + 8;
 
 /// Memory that stores to the other regions cannot change. A store with no region may change anything.
 #[derive(Clone, Copy)]
@@ -242,9 +245,12 @@ impl<'a> Translator<'a> {
 
     /// Slower than [`call_helper`](Self::call_helper), but leaves the fast path around it all of its registers.
     pub(crate) fn call_rarely(&mut self, helper: crate::helpers::Rare, argument: Value) -> Value {
-        let callee = self.import(self.links.rare_call, words_signature(CallConv::PreserveAll, 2, 0));
-        let helper = self.address(helper as *const ());
-        self.ins().call(callee, &[helper, argument]);
-        self.context_field(offsets::REPLY)
+        let callee = self.import(self.links.rare_call, words_signature(CallConv::PreserveAll, 0, 0));
+        // Arguments in registers would constrain where the fast path keeps its values.
+        let (helper, worker) = (self.address(helper as *const ()), self.worker());
+        self.store(worker, RARE_HELPER, helper);
+        self.store(worker, RARE_WORD, argument);
+        self.ins().call(callee, &[]);
+        self.worker_field(RARE_WORD)
     }
 }

@@ -30,7 +30,7 @@ impl<'a> Translator<'a> {
         self.go_to(0);
     }
 
-    pub(crate) fn resume(&mut self, points: &[&Point], frame: Value, point: Value, delivered: Value) {
+    pub(crate) fn resume(&mut self, points: &[&Point], end: Value, point: Value, delivered: Value) {
         let [others @ .., last] = points else { unreachable!("a unit has a point") };
         if !others.is_empty() {
             let key = |point: &Point| u128::from(point.pc) << 1 | u128::from(point.pause != Pause::Loop);
@@ -48,14 +48,15 @@ impl<'a> Translator<'a> {
             switch.emit(&mut self.builder, found, otherwise);
             for (point, block) in others.iter().zip(blocks) {
                 self.enter(block);
-                self.resume_at(point, frame, delivered);
+                self.resume_at(point, end, delivered);
             }
             self.enter(otherwise);
         }
-        self.resume_at(last, frame, delivered);
+        self.resume_at(last, end, delivered);
     }
 
-    fn resume_at(&mut self, point: &Point, frame: Value, delivered: Value) {
+    fn resume_at(&mut self, point: &Point, end: Value, delivered: Value) {
+        let frame = self.ins().iadd_imm_s(end, -i64::from(word_offset(point.size as usize)));
         self.pc = point.pc;
         for (place, &register) in point.saved.iter().enumerate() {
             let value = self.load_as(type_of(self.kind(register)), frame, word_offset(place));
@@ -71,13 +72,10 @@ impl<'a> Translator<'a> {
             Pause::Calling => self.set(instr.def().expect("a call has a result"), delivered),
             // Trying again here, and not where the instruction stands, leaves the loop around it a single way in.
             Pause::Waiting => {
-                let stopped = self.is_stop(delivered);
                 // A broadcast is not delivered to those that it wakes.
                 let is_usual = matches!(instr, Instr::ReceiveBroadcast { .. });
-                let (retry, completed) = (if is_usual { self.block() } else { self.cold_block() }, self.block());
-                self.branch(stopped, retry, completed);
-                self.enter(completed);
-                self.take_reply(instr, delivered);
+                let retry = if is_usual { self.block() } else { self.cold_block() };
+                self.take_delivery(instr, delivered, retry);
                 self.go_to(point.pc + 1);
 
                 self.enter(retry);

@@ -8,6 +8,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use mpds_bytecode::{Instr, Kind, Reg, Role};
+use mpds_engine::Habit;
 use mpds_runtime::layout::{self, control};
 use mpds_runtime::{Value as Word, Worker};
 
@@ -76,6 +77,14 @@ impl Translator<'_> {
             _ => unreachable!("no other has a short cut"),
         }
         true
+    }
+
+    /// Blocks for a message that goes through the buffer and for one that a thread waits for. The rarer is cold.
+    fn buffered_and_waiting_blocks(&mut self) -> (Block, Block) {
+        match self.habit {
+            Habit::Streams => (self.next_block(), self.cold_block()),
+            Habit::Waits => (self.next_block(), self.next_block()),
+        }
     }
 
     fn hand_over(&mut self, message: Value) {
@@ -156,16 +165,33 @@ impl Translator<'_> {
     fn put(&mut self, cursor: Value, message: Value, slow: Block, done: Block) {
         let (slot, word) = self.look_at(cursor);
         if self.links.messaging == Messaging::Buffered {
-            let (occupied, filled) = (self.next_block(), self.next_block());
-            self.require_bits(word, u64::MAX, control::VACANT, occupied);
-            let alone = self.is_alone();
-            self.replace(alone, (slot, word), message, filled, slow);
+            let ((plain, other), no_receiver) = (self.buffered_and_waiting_blocks(), self.cold_block());
+            let vacant_if_alone = self.worker_field(layout::WORKER_ALONE);
+            let is_free = self.ins().icmp(IntCC::Equal, word, vacant_if_alone);
+            self.branch(is_free, plain, other);
+            self.enter(plain);
+            self.store(slot, 0, message);
+            self.advance(cursor, slot);
+            self.jump(done, &[]);
+
+            self.enter(other);
+            self.deliver((slot, word), message, no_receiver, done);
+
+            self.enter(no_receiver);
+            let filled = self.next_block();
+            self.require_bits(word, u64::MAX, control::VACANT, slow);
+            self.replace((slot, word), message, filled, slow);
             self.enter(filled);
             self.advance(cursor, slot);
             self.jump(done, &[]);
-            self.enter(occupied);
+        } else {
+            self.deliver((slot, word), message, slow, done);
         }
-        self.require_bits(word, control::KIND, control::RECEIVER, slow);
+    }
+
+    /// Gives a message to the thread that waits in a slot, if one does.
+    fn deliver(&mut self, (slot, word): (Value, Value), message: Value, otherwise: Block, done: Block) {
+        self.require_bits(word, control::KIND, control::RECEIVER, otherwise);
         let emptied = self.ins().band_imm_s(word, control::PLACE as i64);
         self.store(slot, 0, emptied);
         let receiver = self.ins().band_imm_s(word, control::ADDRESS as i64);
@@ -176,14 +202,17 @@ impl Translator<'_> {
     /// Takes the message at a cursor, or a copy of it. If there is none, goes on with the slot and its word.
     fn take(&mut self, cursor: Value, dst: Reg, copies: bool, done: Block) -> (Value, Value) {
         let (slot, word) = self.look_at(cursor);
-        let empty = self.next_block();
+        let (present, empty) = self.buffered_and_waiting_blocks();
         let value = if self.kind(dst) == Kind::Int {
             // One test finds both that there is a message and that it has no box.
-            self.require_bits(word, 1, 1, empty);
+            let is_small = self.ins().band_imm_u(word, 1);
+            self.branch(is_small, present, empty);
+            self.enter(present);
             self.ins().sshr_imm_u(word, 1)
         } else {
             let is_control = self.is_stop(word);
-            self.branch_if(is_control, empty);
+            self.branch(is_control, empty, present);
+            self.enter(present);
             if copies && self.kind(dst) == Kind::Word {
                 self.retain(word);
             }

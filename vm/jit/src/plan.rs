@@ -1,5 +1,6 @@
 //! Decides what to compile together with a point that is wanted.
 
+use crate::switch::DIRECT_SUCCESSORS;
 use crate::unit::Unit;
 use mpds_bytecode::{Effect, Function, Instr};
 use mpds_engine::{Pause, Point, Program, loop_heads};
@@ -15,26 +16,27 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    /// The unit that resumes `point`, then the functions that it calls, directly or not, which are worth compiling.
+    /// The units that resume `point` and the waits that take turns with it, then the functions that they call, directly
+    /// or not, which are worth compiling.
     pub(crate) fn plan<'p>(&mut self, program: &'p Program, point: &Point, eager: bool) -> Vec<Unit<'p>> {
         let point = program.point(point.function, point.pc, point.pause);
-        let mut points = vec![point];
-        let mut wanted = Vec::new();
-        if point.pause == Pause::Entry {
-            wanted.push(point.function);
-        } else {
-            let copies = self.copies.entry(point.function).or_default();
-            *copies += 1;
-            if *copies > SINGLE_POINT_COPIES {
-                points = resumable_points(program, point.function).filter(|p| p.native_code().is_none()).collect();
+        let mut resumed = vec![self.points_of_unit(program, point, &[])];
+        if point.pause == Pause::Waiting {
+            for partner in program.take_warm_waits() {
+                if resumed.len() < DIRECT_SUCCESSORS && is_unplanned(partner, &resumed) {
+                    resumed.push(self.points_of_unit(program, partner, &resumed));
+                }
             }
         }
 
         let worthwhile = |callee: &u32| eager || program.entry(*callee).was_called();
-        let starts = points.iter().map(|point| point.pc).collect();
-        wanted.extend(callees(program.function(point.function), starts).into_iter().filter(worthwhile));
+        let mut wanted = Vec::from_iter((point.pause == Pause::Entry).then_some(point.function));
+        for points in &resumed {
+            let starts = points.iter().map(|point| point.pc).collect();
+            wanted.extend(callees(program.function(points[0].function), starts).into_iter().filter(worthwhile));
+        }
 
-        let mut units = vec![Unit::Resume(points)];
+        let mut units: Vec<_> = resumed.into_iter().map(Unit::Resume).collect();
         let mut planned = FxHashSet::default();
         while let Some(function) = wanted.pop() {
             if program.entry(function).native_code().is_none() && planned.insert(function) {
@@ -44,6 +46,24 @@ impl Planner {
         }
         units
     }
+
+    fn points_of_unit<'p>(
+        &mut self,
+        program: &'p Program,
+        point: &'p Point,
+        planned: &[Vec<&Point>],
+    ) -> Vec<&'p Point> {
+        let copies = self.copies.entry(point.function).or_default();
+        *copies += u32::from(point.pause != Pause::Entry);
+        if *copies <= SINGLE_POINT_COPIES || point.pause == Pause::Entry {
+            return vec![point];
+        }
+        resumable_points(program, point.function).filter(|point| is_unplanned(point, planned)).collect()
+    }
+}
+
+fn is_unplanned(point: &Point, planned: &[Vec<&Point>]) -> bool {
+    point.native_code().is_none() && !planned.iter().flatten().any(|&other| std::ptr::eq(other, point))
 }
 
 /// All places in a function's body where a thread can be resumed.

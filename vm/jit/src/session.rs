@@ -4,7 +4,7 @@ use crate::builder::word_offset;
 use crate::helpers::Rare;
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use mpds_bytecode::{Instr, Kind, Role};
 use mpds_engine::{Context, Exit, Pause, offsets};
 use mpds_runtime::{Config, Reply, Value as Word, Worker, layout};
@@ -168,6 +168,28 @@ impl Translator<'_> {
         }
     }
 
+    /// Does the same with what a thread was resumed with, or goes to `retry` if that is nothing.
+    pub(crate) fn take_delivery(&mut self, instr: Instr, delivered: Value, retry: Block) {
+        let in_full = |this: &mut Self| {
+            let stopped = this.is_stop(delivered);
+            this.branch_if(stopped, retry);
+            this.take_reply(instr, delivered);
+            []
+        };
+        match instr {
+            Instr::Receive { dst, .. } if self.kind(dst) == Kind::Int => {
+                let is_small = self.ins().band_imm_u(delivered, 1);
+                let untag = |this: &mut Self| {
+                    let number = this.ins().sshr_imm_u(delivered, 1);
+                    this.set(dst, number);
+                    []
+                };
+                self.either(is_small, untag, in_full)
+            }
+            _ => in_full(self),
+        };
+    }
+
     /// Leaves at the current instruction. `message` is the word that it has made of a raw number, if any.
     pub(crate) fn wait_or_fail(&mut self, waits: Value, message: Option<Value>) {
         let fails = self.compare(IntCC::Equal, waits, 0);
@@ -182,7 +204,6 @@ impl Translator<'_> {
         let pushes = self.resumed && !self.parks_at(self.function.code[self.pc as usize]);
         let frame = if pushes { self.push_or_spill(point) } else { self.spill(point) };
         self.fill(frame, point, message);
-        let step = [self.int(0), self.int(Exit::Wait as i64)];
-        self.ins().return_(&step);
+        self.exit_with(Exit::Wait);
     }
 }

@@ -1,6 +1,7 @@
 //! Waking a thread, parking this one and going on to the next, all without leaving native code.
 
 use crate::translate::Translator;
+use crate::unit::{RESUME_PARAMS, signature};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
@@ -8,45 +9,33 @@ use mpds_engine::{Exit, Pause, Point, RESUME, offsets};
 use mpds_runtime::layout::{self, control};
 use mpds_runtime::{Reply, Worker};
 
+/// A switch tests for this many of the latest waits to be compiled, and jumps to those directly. Where indirect jumps
+/// are predicted poorly, as in many virtual machines, one costs as much as all the rest of a hand-over.
+pub(crate) const DIRECT_SUCCESSORS: usize = 4;
+
 extern "C" fn retry(worker: &mut Worker, _: u64) -> u64 {
     worker.retry().0
 }
 
 impl Translator<'_> {
-    pub(crate) fn is_alone(&mut self) -> Value {
-        let worker = self.worker();
-        self.load_as(I8, worker, layout::WORKER_ALONE)
-    }
-
-    fn set_worker_field(&mut self, offset: i32, value: Value) {
-        let worker = self.worker();
-        self.store(worker, offset, value);
-    }
-
-    /// Changes a slot that was seen to hold a word. Unless `unopposed`, the other end may have changed it first.
-    pub(crate) fn replace(&mut self, unopposed: Value, seen: (Value, Value), new: Value, won: Block, lost: Block) {
-        let (slot, old) = seen;
-        let (plain, atomic) = (self.next_block(), self.next_block());
-        self.branch(unopposed, plain, atomic);
-        self.enter(atomic);
+    /// Changes a slot that was seen to hold a word, unless the other end has changed it first.
+    pub(crate) fn replace(&mut self, (slot, old): (Value, Value), new: Value, won: Block, lost: Block) {
         let found = self.ins().atomic_cas(MemFlagsData::trusted(), slot, old, new);
         let replaced = self.ins().icmp(IntCC::Equal, found, old);
         self.branch(replaced, won, lost);
-        self.enter(plain);
-        self.store(slot, 0, new);
-        self.jump(won, &[]);
     }
 
     /// Completes the receive of a thread that has been taken out of its slot, and makes it the last that is ready.
     pub(crate) fn wake_with(&mut self, thread: Value, message: Value) {
-        let (answer, null) = (self.load(thread, layout::THREAD_LINK), self.int(0));
-        self.set_worker_field(layout::WORKER_HELD, answer);
-        self.store(thread, layout::THREAD_MAILBOX, message);
-        self.store(thread, layout::THREAD_LINK, null);
-        let tail = self.worker_field(layout::WORKER_READY_TAIL);
+        let worker = self.worker();
+        let tail = self.load(worker, layout::WORKER_READY_TAIL);
         self.store(tail, 0, thread);
         let link = self.ins().iadd_imm_s(thread, i64::from(layout::THREAD_LINK));
-        self.set_worker_field(layout::WORKER_READY_TAIL, link);
+        self.store(worker, layout::WORKER_READY_TAIL, link);
+        let (answer, null) = (self.load(thread, layout::THREAD_LINK), self.int(0));
+        self.store(worker, layout::WORKER_HELD, answer);
+        self.store(thread, layout::THREAD_LINK, null);
+        self.store(thread, layout::THREAD_MAILBOX, message);
     }
 
     /// The length that a thread's stack has with a frame more, and whether that is too much.
@@ -93,7 +82,7 @@ impl Translator<'_> {
         if let Some(switch) = self.switch {
             return self.jump(switch, &arguments);
         }
-        let switch = self.block();
+        let switch = self.next_block();
         self.switch = Some(switch);
         let [thread, slot, word] = arguments.map(|_| self.builder.append_block_param(switch, I64));
         self.jump(switch, &arguments);
@@ -110,31 +99,41 @@ impl Translator<'_> {
         let receiver = self.ins().bor_imm_s(thread, control::RECEIVER as i64);
         let new = self.ins().bor(place, receiver);
 
+        let (plain, atomic, parked, changed) =
+            (self.next_block(), self.cold_block(), self.next_block(), self.cold_block());
+        let (company, accompanied) = (self.worker_field(layout::WORKER_ALONE), self.cold_block());
+        let alone = self.compare(IntCC::Equal, company, control::VACANT as i64);
+        self.branch(alone, plain, accompanied);
+        self.enter(accompanied);
         let held = self.worker_field(layout::WORKER_HELD);
-        let (is_held, alone) = (self.ins().icmp(IntCC::Equal, held, slot), self.is_alone());
-        let unopposed = self.ins().bor(is_held, alone);
-        let (parked, changed) = (self.block(), self.cold_block());
-        self.replace(unopposed, (slot, old), new, parked, changed);
+        let is_held = self.ins().icmp(IntCC::Equal, held, slot);
+        self.branch(is_held, plain, atomic);
+        self.enter(plain);
+        self.store(slot, 0, new);
+        self.jump(parked, &[]);
+        self.enter(atomic);
+        self.replace((slot, old), new, parked, changed);
         self.enter(changed);
-        self.call_rarely(retry, nothing);
+        self.call_rarely(retry, slot);
         self.exit_with(Exit::Wait);
         self.enter(parked);
     }
 
-    fn exit_with(&mut self, exit: Exit) {
-        let step = [self.int(0), self.int(exit as i64)];
-        self.ins().return_(&step);
+    pub(crate) fn exit_with(&mut self, exit: Exit) {
+        let exit = self.int(exit as i64);
+        // The value means nothing, and a constant of its own would take a register.
+        let any = self.worker();
+        self.ins().return_(&[any, exit]);
     }
 
-    /// Jumps into the first ready thread, unless it has no native code to go on in or the scheduler is wanted.
+    /// Jumps into the first ready thread, if it has native code to go on in.
+    ///
+    /// It need not look for an interrupt: threads that keep waking each other pass a loop's head or a call.
     fn run_next(&mut self) {
-        let (scheduler, null) = (self.cold_block(), self.int(0));
-        let next = self.worker_field(layout::WORKER_READY_HEAD);
+        let (scheduler, worker) = (self.cold_block(), self.worker());
+        let next = self.load(worker, layout::WORKER_READY_HEAD);
         let none = self.compare(IntCC::Equal, next, 0);
         self.branch_if(none, scheduler);
-        let limit = self.worker_field(layout::WORKER_LIMIT);
-        let interrupted = self.compare(IntCC::Equal, limit, -1);
-        self.branch_if(interrupted, scheduler);
         let resume = self.load(next, layout::THREAD_RESUME);
         let unusual = self.compare(IntCC::NotEqual, resume, RESUME as usize as i64);
         self.branch_if(unusual, scheduler);
@@ -146,28 +145,38 @@ impl Translator<'_> {
         let interpreted = self.compare(IntCC::Equal, code, 0);
         self.branch_if(interpreted, scheduler);
 
+        let size = self.load_as(I32, point, offsets::POINT_SIZE);
+        let rest = self.ins().isub(len, size);
+        self.store(next, layout::THREAD_LEN, rest);
+        self.store(worker, layout::WORKER_CURRENT, next);
+        // Any word that is not a slot's address will do.
+        self.store(worker, layout::WORKER_HELD, next);
+        let switches = self.load(worker, layout::WORKER_SWITCHES);
+        let switches = self.ins().iadd_imm_s(switches, 1);
+        self.store(worker, layout::WORKER_SWITCHES, switches);
         let after = self.load(next, layout::THREAD_LINK);
-        self.set_worker_field(layout::WORKER_READY_HEAD, after);
+        self.store(worker, layout::WORKER_READY_HEAD, after);
         let drain = |this: &mut Self| {
-            let (worker, drained) = (this.worker(), this.ins().iconst(I8, 1));
+            let drained = this.ins().iconst(I8, 1);
             let head = this.ins().iadd_imm_s(worker, i64::from(layout::WORKER_READY_HEAD));
             this.store(worker, layout::WORKER_READY_TAIL, head);
             this.store(worker, layout::WORKER_READY_DRAINED, drained);
             []
         };
         self.if_else(after, |_| [], drain);
-        self.set_worker_field(layout::WORKER_CURRENT, next);
-        self.set_worker_field(layout::WORKER_HELD, null);
-        let switches = self.worker_field(layout::WORKER_SWITCHES);
-        let switches = self.ins().iadd_imm_s(switches, 1);
-        self.set_worker_field(layout::WORKER_SWITCHES, switches);
 
-        let size = self.load_as(I32, point, offsets::POINT_SIZE);
-        let rest = self.ins().isub(len, size);
-        self.store(next, layout::THREAD_LEN, rest);
-        let (frame, delivered) = (self.stack_at(next, rest), self.load(next, layout::THREAD_MAILBOX));
-        let signature = self.builder.import_signature(crate::unit::signature(crate::unit::RESUME_PARAMS));
-        self.ins().return_call_indirect(signature, code, &[frame, point, delivered]);
+        let delivered = self.load(next, layout::THREAD_MAILBOX);
+        for &(address, unit) in self.links.waits.iter().rev().take(DIRECT_SUCCESSORS) {
+            let (direct, other) = (self.next_block(), self.next_block());
+            let is_there = self.compare(IntCC::Equal, point, address as i64);
+            self.branch(is_there, direct, other);
+            self.enter(direct);
+            let unit = self.import(unit, signature(RESUME_PARAMS));
+            self.ins().return_call(unit, &[top, point, delivered]);
+            self.enter(other);
+        }
+        let signature = self.builder.import_signature(signature(RESUME_PARAMS));
+        self.ins().return_call_indirect(signature, code, &[top, point, delivered]);
 
         self.enter(scheduler);
         self.exit_with(Exit::Parked);

@@ -9,13 +9,15 @@ use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_module::FuncId;
 use mpds_bytecode::{Effect, Function, Instr, List, Reg};
-use mpds_engine::{Exit, Pause, Program, loop_heads, offsets};
+use mpds_engine::{Exit, Habit, Pause, Program, loop_heads, offsets};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
 /// What native code can call directly.
 pub(crate) struct Links {
     pub(crate) functions: FxHashMap<u32, FuncId>,
+    /// The address of each wait's point and the unit that resumes it, the latest last.
+    pub(crate) waits: Vec<(usize, FuncId)>,
     pub(crate) rare_call: FuncId,
     /// The convention of `extern "C"`.
     pub(crate) host: CallConv,
@@ -42,6 +44,7 @@ pub(crate) struct Translator<'a> {
     pub(crate) loop_heads: BTreeSet<u32>,
     /// Where all of the unit's waits go on to the next thread.
     pub(crate) switch: Option<Block>,
+    pub(crate) habit: Habit,
     blocks: FxHashMap<u32, Block>,
     /// The leaders that have been reached and not yet translated.
     pending: BTreeSet<u32>,
@@ -76,6 +79,7 @@ pub(crate) fn translate(
         leaders,
         loop_heads: loop_heads(function),
         switch: None,
+        habit: program.habit(unit.function()),
         blocks: FxHashMap::default(),
         pending: BTreeSet::new(),
     };
@@ -187,7 +191,10 @@ impl Translator<'_> {
             _ => {
                 let Some((condition, when, to)) = self.jump_condition(instr) else { return false };
                 let (target, next) = (self.block_at(to), self.next_block());
-                let (then, otherwise) = if when { (target, next) } else { (next, target) };
+                // Cranelift lays out the second successor first, which in a loop entered midway should be the loop.
+                let inverts = when && to <= self.pc;
+                let condition = if inverts { self.compare(IntCC::Equal, condition, 0) } else { condition };
+                let (then, otherwise) = if when && !inverts { (target, next) } else { (next, target) };
                 self.branch(condition, then, otherwise);
                 self.enter(next);
             }

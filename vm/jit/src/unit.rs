@@ -20,7 +20,7 @@ pub(crate) fn words_signature(call_conv: CallConv, params: usize, results: usize
     Signature { call_conv, params: vec![AbiParam::new(I64); params], returns: vec![AbiParam::new(I64); results] }
 }
 
-/// The frame's first word, its point and the value delivered.
+/// The end of the frame, its point and the value delivered.
 pub(crate) const RESUME_PARAMS: usize = 3;
 
 impl Unit<'_> {

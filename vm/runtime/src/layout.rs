@@ -62,8 +62,8 @@ offsets! {
     WORKER_ENGINE = offset_of!(Worker, engine);
     /// The heads of the free lists, indexed by the size in words.
     WORKER_FREE = offset_of!(Worker, heap) + offset_of!(Heap, free);
-    /// A byte.
-    WORKER_ALONE = offset_of!(Worker, alone);
+    /// `VACANT` if no other worker runs, and else a word that no slot holds. So one test finds a slot free to store in.
+    WORKER_ALONE = offset_of!(Worker, company);
     /// A slot that the running thread can wait in by a plain store. A switch of threads must clear it.
     WORKER_HELD = offset_of!(Worker, held);
     WORKER_READY_HEAD = offset_of!(Worker, queues) + offset_of!(Queues, head);

@@ -181,7 +181,7 @@ impl LocalBroker {
 impl Broker for LocalBroker {
     fn request(&self, worker: &mut Worker, service: Value, role: Role, closure: Value) -> Reply {
         let meeting = self.meeting(service);
-        let queue = meeting.lock(worker.alone);
+        let queue = meeting.lock(worker.is_alone());
         let closures = queue.requests.entry(role).or_default();
         queue.missing -= usize::from(closures.is_empty());
         closures.push_back(closure);
@@ -192,7 +192,7 @@ impl Broker for LocalBroker {
 
     fn accept(&self, worker: &mut Worker, service: Value) -> Reply {
         let meeting = self.meeting(service);
-        let queue = meeting.lock(worker.alone);
+        let queue = meeting.lock(worker.is_alone());
         if queue.missing > 0 {
             let Some(waiter) = worker.waiter() else {
                 meeting.lock.unlock();

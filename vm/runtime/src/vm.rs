@@ -7,6 +7,7 @@ use crate::service::{Broker, LocalBroker};
 use crate::session::Audit;
 use crate::thread::Task;
 use crate::value::Pool;
+use crate::worker::Company;
 use crate::{Engine, Failure, Observer, Resume, Thread, Value, Worker};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -250,7 +251,7 @@ fn stuck_report(threads: &[*mut Thread], unmet: Vec<String>, engine: &dyn Engine
 impl Worker {
     /// Frees the threads that will never run, so that their handles close and their failures are reported.
     fn discard_all(&mut self, threads: &[*mut Thread], engine: &dyn Engine) {
-        (self.alone, self.current) = (true, null_mut());
+        (self.company, self.current) = (Company::Alone, null_mut());
         for &thread in threads {
             self.fail_quietly();
             let completed = Task(thread).get().mailbox.value();

@@ -2,7 +2,7 @@
 
 use crate::failure::Cause;
 use crate::scheduler::{Queues, Sharing};
-use crate::session::Cursor;
+use crate::session::{Cursor, control};
 use crate::thread::Task;
 use crate::value::Heap;
 use crate::vm::Shared;
@@ -12,6 +12,19 @@ use std::marker::PhantomPinned;
 use std::ptr::{null, null_mut};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
+
+#[repr(u64)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Company {
+    Alone = control::VACANT,
+    Others = Reply::FAILED.0,
+}
+
+impl Company {
+    pub fn alone_if(alone: bool) -> Company {
+        if alone { Company::Alone } else { Company::Others }
+    }
+}
 
 #[repr(C, align(128))]
 pub struct Worker {
@@ -24,8 +37,7 @@ pub struct Worker {
     pub context: *const (),
     /// For the engine to use as it likes.
     pub engine: [u64; 4],
-    /// No other worker runs a thread, or will before this one allows it, so nothing needs a read-modify-write.
-    pub(crate) alone: bool,
+    pub(crate) company: Company,
     pub(crate) sync: bool,
     /// Operations are audited or scheduled by a seed, so none may take a short cut.
     pub(crate) watched: bool,
@@ -69,7 +81,7 @@ impl Worker {
             current: null_mut(),
             context: null(),
             engine: [0; 4],
-            alone: index == 0,
+            company: Company::alone_if(index == 0),
             sync: config.sync,
             watched: config.is_watched(),
             held: Cursor::absent(),
@@ -90,6 +102,12 @@ impl Worker {
         });
         worker.queues.clear_ready();
         worker
+    }
+
+    /// No other worker runs a thread, or will before this one allows it, so nothing needs a read-modify-write.
+    #[inline]
+    pub(crate) fn is_alone(&self) -> bool {
+        self.company == Company::Alone
     }
 
     pub fn config(&self) -> &Config {

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::wait::Commit;
+use crate::worker::Company;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
@@ -26,7 +27,8 @@ fn a_sleeping_worker_takes_what_is_offered() {
 fn no_worker_runs_beside_one_that_is_alone() {
     explore(false, |worker| {
         let [a, b] = session(worker, 2, &[&[A]]);
-        let try_alone = |worker: &mut Worker, _| worker.alone = worker.shared.idle.go_alone(worker.index);
+        let try_alone =
+            |worker: &mut Worker, _| worker.company = Company::alone_if(worker.shared.idle.go_alone(worker.index));
         let ping = on(a).then(try_alone).send(A, B, 1).then(|worker, _| worker.offer_all()).receive(B, A, 2);
         [ping.close(A), on(b).receive(A, B, 1).then(try_alone).send(B, A, 2).wait(A)]
     });

@@ -17,6 +17,7 @@ pub(crate) use timers::{TimerKey, Timers};
 
 use crate::session::Cursor;
 use crate::thread::Task;
+use crate::worker::Company;
 use crate::{Ending, Engine, Poll, Reply, Stop, Worker};
 use idle::interrupt;
 use std::ptr::null_mut;
@@ -159,7 +160,7 @@ impl Worker {
             self.consider_sharing();
         }
         if tick {
-            self.queues.promote();
+            self.queues.promote(self.current);
         }
     }
 
@@ -170,7 +171,7 @@ impl Worker {
         }
         self.begin_flush();
         self.heap.balance();
-        self.alone = false;
+        self.company = Company::Others;
         let shared = &self.shared;
         let Some(found) = shared.idle.search(self.index, self.queues.offered()) else {
             shared.end(Ending::Finished);

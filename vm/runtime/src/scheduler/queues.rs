@@ -25,6 +25,10 @@ pub(crate) struct Queues {
     expired: VecDeque<Task>,
     /// Threads that other workers may steal.
     offered: deque::Worker<Task>,
+    /// The last thread that was given a turn because it had waited longest. It may be gone.
+    had_turn: *mut Thread,
+    /// Which of the two kinds the next such turn goes to.
+    fresh_are_due: bool,
     steps_left: u32,
 }
 
@@ -39,6 +43,8 @@ impl Queues {
             fresh: VecDeque::new(),
             expired: VecDeque::new(),
             offered,
+            had_turn: null_mut(),
+            fresh_are_due: true,
             steps_left: 0,
         }
     }
@@ -98,7 +104,7 @@ impl Queues {
     pub fn pop(&mut self) -> Option<Task> {
         self.pop_ready().or_else(|| {
             self.fresh_drained |= self.fresh.len() <= 1;
-            self.fresh.pop_back().or_else(|| self.expired.pop_front())
+            self.fresh.pop_back().or_else(|| self.expired.pop_front().inspect(|task| self.had_turn = task.0))
         })
     }
 
@@ -134,9 +140,19 @@ impl Queues {
         !self.has_ready() && !self.has_fresh() && !self.has_expired()
     }
 
-    /// Called at each tick, so that neither kind starves behind threads that keep waking each other.
-    pub fn promote(&mut self) {
-        for task in [self.fresh.pop_front(), self.expired.pop_front()].into_iter().flatten() {
+    /// Called at each tick, so that no thread starves behind others that keep waking or starting each other. Those in
+    /// turn get a whole slice after each such turn, or they would pass one message in a slice.
+    pub fn promote(&mut self, running: *mut Thread) {
+        if !running.is_null() && std::mem::replace(&mut self.had_turn, null_mut()) == running {
+            return;
+        }
+        let (due, other) = if self.fresh_are_due {
+            (&mut self.fresh, &mut self.expired)
+        } else {
+            (&mut self.expired, &mut self.fresh)
+        };
+        if let Some(task) = due.pop_front().or_else(|| other.pop_front()) {
+            (self.had_turn, self.fresh_are_due) = (task.0, !self.fresh_are_due);
             self.push_ready(task);
         }
     }

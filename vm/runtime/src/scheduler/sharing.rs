@@ -5,6 +5,7 @@
 
 use crate::Worker;
 use crate::session::Cursor;
+use crate::worker::Company;
 use std::time::{Duration, Instant};
 
 /// Threads that run this long between waits are worth moving as soon as another is ready.
@@ -50,8 +51,8 @@ impl Worker {
         }
         if (ready || fresh || queues.has_expired()) && self.shared.idle.any_idle() {
             self.offer(|queues| queues.offer_half(ready, fresh));
-        } else if !self.alone {
-            self.alone = self.shared.idle.go_alone(self.index);
+        } else if !self.is_alone() {
+            self.company = Company::alone_if(self.shared.idle.go_alone(self.index));
         }
     }
 
@@ -63,7 +64,7 @@ impl Worker {
     }
 
     pub(crate) fn offer(&mut self, choose: impl FnOnce(&mut super::Queues)) {
-        (self.alone, self.held) = (false, Cursor::absent());
+        (self.company, self.held) = (Company::Others, Cursor::absent());
         self.shared.idle.offer(|| choose(&mut self.queues));
     }
 }

@@ -116,7 +116,7 @@ impl Worker {
     /// Changes a slot that was just seen to hold `old`, unless the other end has changed it first.
     #[inline]
     pub(crate) fn replace(&self, slot: Cursor, old: u64, new: u64) -> bool {
-        if self.alone {
+        if self.is_alone() {
             slot.store(new);
             return true;
         }

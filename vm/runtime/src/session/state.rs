@@ -175,7 +175,7 @@ impl Worker {
     /// Locks the session that an endpoint now belongs to.
     #[inline]
     pub(super) fn lock_session(&mut self, endpoint: &mut Endpoint) -> Locked {
-        let session = Locked::new(endpoint.session, self.alone);
+        let session = Locked::new(endpoint.session, self.is_alone());
         match session.visit(endpoint) {
             None => session,
             Some(forward) => {
@@ -189,10 +189,10 @@ impl Worker {
     fn move_to_root(&mut self, endpoint: &mut Endpoint, mut forward: *mut Session) -> Locked {
         loop {
             // The endpoint's session keeps the one that it forwards to alive.
-            Locked::new(forward, self.alone).references += 1;
-            let left = Locked::new(std::mem::replace(&mut endpoint.session, forward), self.alone);
+            Locked::new(forward, self.is_alone()).references += 1;
+            let left = Locked::new(std::mem::replace(&mut endpoint.session, forward), self.is_alone());
             self.drop_reference(left);
-            let session = Locked::new(forward, self.alone);
+            let session = Locked::new(forward, self.is_alone());
             match session.visit(endpoint) {
                 None => return session,
                 Some(further) => forward = further,
@@ -232,7 +232,7 @@ impl Worker {
     fn drop_details(&mut self, details: Details) {
         details.unclaimed.into_values().for_each(|cursor| self.close_lane(cursor, None));
         if !details.forward.is_null() {
-            self.drop_reference(Locked::new(details.forward, self.alone));
+            self.drop_reference(Locked::new(details.forward, self.is_alone()));
         }
     }
 
