@@ -1,6 +1,7 @@
 //! The shape of a function's control flow. Structured source gives only loops with one way in, and every pass keeps it so.
 
-use crate::ir::{Block, BlockId, Body, Exit};
+use crate::ir::{Block, BlockId, Body, Exit, Inst};
+use mpds_bytecode::Effect;
 use std::mem;
 
 /// Of a body whose blocks are in order: each comes after its predecessors, apart from the ends of the loops it heads.
@@ -118,6 +119,19 @@ impl Graph {
 
     pub fn is_in_loop(&self, block: BlockId, header: BlockId) -> bool {
         self.header[block].is_some_and(|inner| self.loops_from(inner).any(|around| around == header))
+    }
+
+    /// For each header, whether the thread may call or wait in its loop.
+    pub fn pausing_loops(&self, body: &Body) -> Vec<bool> {
+        let mut pauses = vec![false; body.blocks.len()];
+        for (id, block) in body.blocks.iter().enumerate().rev() {
+            let Some(header) = self.header[id] else { continue };
+            pauses[header] |= block.insts.iter().filter_map(Inst::instr).any(|instr| instr.effect() == Effect::Waits);
+            if let Some(outer) = self.outer[id] {
+                pauses[outer] |= pauses[id];
+            }
+        }
+        pauses
     }
 
     pub fn has_loops(&self) -> bool {

@@ -154,7 +154,7 @@ impl Counter<'_> {
                 missing.into_iter().for_each(|value| self.disown(Value(value)));
             }
             entries.iter().for_each(|&entry| self.stop_lingering(entry, self.state.owned));
-            if !matches!(self.body.blocks[first].exit, Exit::Jump(..)) {
+            if !matches!(self.body.blocks[first].exit, Exit::Jump(..)) && self.fates[id] != Fate::Failing {
                 let dead = self.sets.difference(self.liveness.before_exit(first), self.liveness.entering(id));
                 mortal.extend(dead.into_iter().map(Value));
             }

@@ -43,9 +43,7 @@ pub fn allocate(body: &Body, graph: &Graph, sets: &mut Sets) -> Registers {
     let mut exits = vec![[Set::EMPTY; POOLS]; body.blocks.len()];
     for (id, block) in body.blocks.iter().enumerate() {
         if let Some(&entry) = graph.entries(id).first() {
-            allocator.busy = exits[entry];
-            let dead = allocator.sets.difference(liveness.before_exit(entry), liveness.entering(id));
-            dead.into_iter().for_each(|value| allocator.release(Value(value)));
+            allocator.enter(exits[entry], liveness.before_exit(entry), liveness.entering(id));
         }
         block.params.iter().for_each(|&param| allocator.assign(param));
         block.params.iter().for_each(|&param| allocator.release_unless(liveness.before(id, 0), param));
@@ -76,6 +74,19 @@ struct Allocator<'a> {
 }
 
 impl Allocator<'_> {
+    /// Goes on from a block's exit, at the cost of what dies on the way or of what lives, whichever is less.
+    fn enter(&mut self, busy: [Set; POOLS], was_live: Set, live: Set) {
+        if 2 * self.sets.len(live) > self.sets.len(was_live) {
+            self.busy = busy;
+            return self.sets.difference(was_live, live).into_iter().for_each(|value| self.release(Value(value)));
+        }
+        self.busy = Default::default();
+        for value in self.sets.members(live) {
+            let Colour { pool, place } = self.colours[value as usize];
+            self.sets.insert(&mut self.busy[pool], place);
+        }
+    }
+
     fn assign(&mut self, value: Value) {
         let (kind, web) = (self.body.values.kind(value), self.webs.root(value.index()));
         let pool = 2 * kind as usize + usize::from(self.webs.is_alone(web));

@@ -2,7 +2,7 @@
 
 use crate::graph::Graph;
 use crate::ir::{BlockId, Body, Exit, Inst, Literal, Op, Relation, Test, Value, Values};
-use mpds_bytecode::{Effect, Instr, Kind, Role};
+use mpds_bytecode::{Instr, Kind, Role};
 use rustc_hash::FxHashMap;
 use std::mem;
 
@@ -41,14 +41,7 @@ pub fn select(body: &mut Body, graph: &Graph) {
 /// For each block, the outermost loop around it in which the thread neither calls nor waits. A register that is live in
 /// any other would have to be saved again and again.
 fn homes(body: &Body, graph: &Graph) -> Vec<Option<BlockId>> {
-    let mut pauses = vec![false; body.blocks.len()];
-    for (id, block) in body.blocks.iter().enumerate().rev() {
-        let Some(header) = graph.header[id] else { continue };
-        pauses[header] |= block.insts.iter().filter_map(Inst::instr).any(|instr| instr.effect() == Effect::Waits);
-        if let Some(outer) = graph.outer[id] {
-            pauses[outer] |= pauses[id];
-        }
-    }
+    let pauses = graph.pausing_loops(body);
     let mut homes = vec![None; pauses.len()];
     for id in 0..homes.len() {
         homes[id] = match graph.header[id] {

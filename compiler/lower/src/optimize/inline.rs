@@ -15,8 +15,10 @@ const TINY: usize = 12;
 const SMALL: usize = 48;
 /// Where it is given a closure, whose calls can then be inlined too.
 const HIGHER_ORDER: usize = 120;
-/// Into itself, once, which halves the number of calls.
-const RECURSIVE: usize = 24;
+
+/// A function is inlined into itself up to so many times over, while it stays within this size.
+const RECURSIVE_LEVELS: u32 = 2;
+const RECURSIVE: usize = 80;
 
 /// A function may grow by this much and by its own size, so that the whole program's code stays linear in its text.
 const GROWTH: usize = 400;
@@ -104,19 +106,41 @@ fn choose(
     calls.into_iter().map(|(block, place, callee, _)| (block, place, callee)).collect()
 }
 
-/// Inlines a small function that does not wait into itself.
+/// Saves a recursive function some of its calls. Tells whether it changed anything.
 fn unroll(body: &mut Body, id: usize) -> bool {
     let waits = |inst: &Inst| inst.callee() != Some(id) && inst.instr().is_some_and(|it| it.effect() == Effect::Waits);
-    if body.size() > RECURSIVE || body.insts().any(waits) {
-        return false;
-    }
-    let callee = body.clone();
-    for (block, Block { insts, .. }) in callee.blocks.iter().enumerate() {
-        for (place, _) in insts.iter().enumerate().rev().filter(|(_, inst)| inst.callee() == Some(id)) {
-            splice(body, block, place, &callee);
+    let calls = body.insts().filter(|inst| inst.callee() == Some(id)).count();
+    let size_after = |levels: &u32| (0..=*levels).map(|level| calls.saturating_pow(level)).sum::<usize>() * body.size();
+    let levels = (1..=RECURSIVE_LEVELS).take_while(|levels| size_after(levels) <= RECURSIVE).count();
+    let mut copies = if levels == 0 || body.insts().any(waits) { Vec::new() } else { vec![body.clone(); levels] };
+    copies.extend(base_case(body, id));
+    for callee in &copies {
+        for block in 0..body.blocks.len() {
+            for place in (0..body.blocks[block].insts.len()).rev() {
+                if body.blocks[block].insts[place].callee() == Some(id) {
+                    splice(body, block, place, callee);
+                }
+            }
         }
     }
-    true
+    !copies.is_empty()
+}
+
+/// If a function begins with a test that may return at once, one that does just that, and otherwise calls it.
+fn base_case(body: &Body, id: usize) -> Option<Body> {
+    let Exit::Branch(_, arms) = body.blocks[0].exit else { return None };
+    let is_quick =
+        |block: &Block| block.insts.len() <= 2 && block.insts.iter().all(|it| it.is_pure() || it.allocates());
+    let returns = |block: &Block| matches!(block.exit, Exit::Leave(Inst { op: Op::Instr(Instr::Return { .. }), .. }));
+    let side = arms.iter().position(|&arm| is_quick(&body.blocks[arm]) && returns(&body.blocks[arm]))?;
+    if !is_quick(&body.blocks[0]) || body.size() > HIGHER_ORDER {
+        return None;
+    }
+    let mut copy = body.clone();
+    let call = Inst::listing(body.params().to_vec(), 0, |args| Instr::TailCall { function: id as u32, args });
+    copy.blocks[arms[1 - side]] = Block { exit: Exit::Leave(call), ..Block::default() };
+    Graph::arrange(&mut copy);
+    Some(copy)
 }
 
 fn loop_tail_calls(body: &mut Body, id: usize) {
@@ -164,7 +188,7 @@ fn splice(body: &mut Body, block: BlockId, place: usize, callee: &Body) {
         copy.params.iter_mut().for_each(|param| *param = copier.value(*param));
         for inst in copy.all_insts_mut() {
             inst.map(|value, _| copier.value(value));
-            inst.site = if inst.site == 0 { 0 } else { copier.site(inst.site) };
+            inst.site = if inst.site == 0 { copier.call } else { copier.site(inst.site) };
         }
         if !matches!(copy.exit, Exit::Leave(_)) {
             copy.exit.map_uses(|value| copier.value(value));
