@@ -110,17 +110,26 @@ fn a_number_survives_being_a_word() {
 
 #[test]
 fn a_switch_goes_on_past_the_end_of_its_table() {
-    let mut function = of_ints(&[
-        Switch { value: 0, table: List { start: 0, len: 2 } },
-        Return { value: 1 },
-        Int { dst: 2, value: 10 },
-        Return { value: 2 },
-        Int { dst: 2, value: 11 },
-    ]);
-    function.tables = vec![2, 4];
-    for (value, expected) in [(0, 10), (1, 11), (2, 99), (-1, 99), (1 << 32, 99)] {
-        check(&function, value, 99, Some(expected));
+    for len in [0, 1, 5, 16, 17] {
+        let mut code = vec![Switch { value: 0, table: List { start: 0, len } }, Return { value: 1 }];
+        code.extend((0..len).flat_map(|entry| [Int { dst: 2, value: entry.into() }, Return { value: 2 }]));
+        let mut function = of_ints(&code);
+        function.tables = (1..=len).map(|entry| 2 * u32::from(entry)).collect();
+        for value in (-1..=len.into()).chain([1 << 32]) {
+            check(&function, value, 99, Some(if (0..len.into()).contains(&value) { value } else { 99 }));
+        }
     }
+}
+
+#[test]
+fn a_function_whose_native_code_would_be_vast_is_interpreted() {
+    const SUMS: u16 = 1000;
+    let sums = 2..2 + SUMS;
+    let mut code: Vec<_> = sums.clone().map(|dst| AddImm { dst, a: 0, imm: 1 }).collect();
+    code.extend(sums.map(|b| Add { dst: 1, a: 1, b }).chain([Return { value: 1 }]));
+    let function = Function::new("f", 2, Kind::Int, vec![Kind::Int; 2 + usize::from(SUMS)], code);
+    let report = call(&function, &[Argument::Int(2), Argument::Int(0)], Engine::Jit, false);
+    assert_eq!((report.returned, report.compiler.units), (Some(Returned::Int(3000)), 0));
 }
 
 #[test]

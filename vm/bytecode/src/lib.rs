@@ -9,7 +9,7 @@ mod table;
 mod verify;
 
 pub use file::{FORMAT_VERSION, LoadError, is_bytecode};
-pub use instructions::Instr;
+pub use instructions::{Instr, Opcode};
 pub use module::*;
 pub use operand::*;
 pub use verify::{Invalid, MAX_FIELDS, MAX_TAG};

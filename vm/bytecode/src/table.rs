@@ -93,6 +93,17 @@ macro_rules! instructions {
             $($(#[$doc])* $name { $($field: field_type!(R, $form)),* },)*
         }
 
+        /// An instruction without its fields.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Opcode {
+            $($name,)*
+        }
+
+        impl Opcode {
+            /// In the order of their numbers.
+            pub const ALL: &[Opcode] = &[$(Opcode::$name),*];
+        }
+
         // The built-in derives refuse types that macros give.
         impl<R: Copy> Copy for Instr<R> {}
 
@@ -124,6 +135,13 @@ macro_rules! instructions {
         }
 
         impl<R: Copy> Instr<R> {
+            #[inline]
+            pub fn opcode(&self) -> Opcode {
+                match self {
+                    $(Instr::$name { .. } => Opcode::$name,)*
+                }
+            }
+
             pub fn name(&self) -> &'static str {
                 match self {
                     $(Instr::$name { .. } => stringify!($name),)*

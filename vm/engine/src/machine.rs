@@ -150,6 +150,7 @@ impl<'a> Machine<'a> {
     #[cold]
     fn compile(&self, worker: &mut Worker, compiler: &dyn Compiler, point: &Point) -> Option<usize> {
         if self.compiler_error.get().is_none()
+            && self.program.suits_compiler(point.function)
             && let Err(error) = compiler.compile(self.program, point)
             && self.compiler_error.set(error.clone()).is_ok()
             && matches!(self.tiers, Tiers::All(_))

@@ -112,6 +112,7 @@ type PointsByPc = Box<[OnceLock<Box<Point>>]>;
 #[derive(Default)]
 pub(crate) struct Points {
     liveness: OnceLock<Liveness>,
+    pub(crate) suits_compiler: OnceLock<bool>,
     by_pause: [OnceLock<PointsByPc>; PAUSES],
 }
 

@@ -2,11 +2,15 @@
 
 use crate::point::Points;
 use crate::{Habit, Pause, Point};
-use mpds_bytecode::{Constant, Extern, Function, Module, Reg};
+use mpds_bytecode::{Constant, Effect, Extern, Function, Module, Reg};
 use mpds_runtime::{Constants, Reply, Value, Worker};
 use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// Native code may save all of a function's registers wherever it can stop, so it grows with the product of the two.
+/// This much takes about a second to compile at worst.
+const MAX_SAVED_REGISTERS: usize = 400_000;
 
 /// Implements an `extern fn`. It borrows its arguments, and they and its result are raw or words as the [`Extern`]
 /// says. It may instead reply that the thread must wait, and be called again, or that it has failed.
@@ -39,6 +43,7 @@ impl Entry {
         self.0.load(Ordering::Relaxed) == Entry::INTERPRETED
     }
 
+    #[inline]
     pub fn was_called(&self) -> bool {
         self.0.load(Ordering::Relaxed) != 0
     }
@@ -129,6 +134,15 @@ impl Program {
 
     pub fn habit(&self, function: u32) -> Habit {
         self.points[function as usize].habit()
+    }
+
+    /// Whether a function is small enough to be compiled. The others are interpreted whatever the engine.
+    pub fn suits_compiler(&self, function: u32) -> bool {
+        *self.points[function as usize].suits_compiler.get_or_init(|| {
+            let Function { code, registers, .. } = self.function(function);
+            let exits = code.iter().filter(|instr| instr.effect() != Effect::Pure).count();
+            exits * registers.len() <= MAX_SAVED_REGISTERS
+        })
     }
 
     /// The registers that may be read, from an instruction on, before they are written.

@@ -36,6 +36,16 @@ impl<'a> Frame<'a> {
         (end <= context.registers.wrapping_add(INTERPRETER_WORDS)).then_some(Frame { function, registers })
     }
 
+    /// Moves the frame of a tail call's callee, which has only its arguments yet, down to where this one is.
+    #[inline(always)]
+    pub(crate) fn replace_by(self, callee: Frame<'a>) -> Frame<'a> {
+        for param in 0..callee.function.params {
+            // SAFETY: both lie within the callee's frame or below it. As in `copy_list`, this stays a simple loop.
+            unsafe { self.registers.add(param.into()).write_volatile(callee.bits(param)) };
+        }
+        Frame { function: callee.function, ..self }
+    }
+
     #[inline(always)]
     pub(crate) fn link(self) -> Option<Link<'a>> {
         // SAFETY: each frame is given its link before it runs.
@@ -58,6 +68,16 @@ impl<'a> Frame<'a> {
     pub(crate) fn set(self, register: Reg, bits: u64) {
         // SAFETY: as in `bits`.
         unsafe { *self.registers.add(register.into()) = bits }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_int(self, register: Reg, value: impl Into<i64>) {
+        self.set(register, value.into() as u64);
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_float(self, register: Reg, value: f64) {
+        self.set(register, value.to_bits());
     }
 
     #[inline(always)]
@@ -118,7 +138,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Saves this frame, which stands at `instr`, and its callers.
-    #[inline(never)]
+    #[inline]
     pub(crate) fn save(
         self,
         context: &mut Context,

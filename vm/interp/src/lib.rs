@@ -2,8 +2,10 @@
 //!
 //! Everything here relies on the verifier: registers, lists, jumps and function indices are in range.
 
+mod dispatch;
 mod execute;
 mod frame;
+mod state;
 
 use frame::Frame;
 use mpds_engine::{Context, Pause, Point, Step, raw_of};
@@ -35,6 +37,6 @@ pub unsafe fn interpret(worker: &mut Worker, point: &Point, saved: *const u64, d
             (Pause::Waiting, None) if point.holds_message => worker.release(Value(*saved.add(point.saved.len()))),
             _ => {}
         }
-        execute::run(worker, frame, pc)
+        dispatch::run(worker, frame, frame.instruction(pc))
     }
 }

@@ -22,14 +22,15 @@ impl Planner {
         let point = program.point(point.function, point.pc, point.pause);
         let mut resumed = vec![self.points_of_unit(program, point, &[])];
         if point.pause == Pause::Waiting {
-            for partner in program.take_warm_waits() {
+            for partner in program.take_warm_waits().filter(|partner| program.suits_compiler(partner.function)) {
                 if resumed.len() < DIRECT_SUCCESSORS && is_unplanned(partner, &resumed) {
                     resumed.push(self.points_of_unit(program, partner, &resumed));
                 }
             }
         }
 
-        let worthwhile = |callee: &u32| eager || program.entry(*callee).was_called();
+        let worthwhile =
+            |callee: &u32| (eager || program.entry(*callee).was_called()) && program.suits_compiler(*callee);
         let mut wanted = Vec::from_iter((point.pause == Pause::Entry).then_some(point.function));
         for points in &resumed {
             let starts = points.iter().map(|point| point.pc).collect();

@@ -13,6 +13,9 @@ use mpds_engine::{Exit, Habit, Pause, Program, loop_heads, offsets};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
+/// Four comparisons cost less than one jump through a table that is mispredicted, as on some machines most are.
+const MOST_SEARCHED_TARGETS: usize = 16;
+
 /// What native code can call directly.
 pub(crate) struct Links {
     pub(crate) functions: FxHashMap<u32, FuncId>,
@@ -257,12 +260,31 @@ impl Translator<'_> {
         let targets: Vec<_> = self.function.tables[table.range()].iter().map(|&pc| self.block_at(pc)).collect();
         // The caller goes on from here, to the next instruction.
         let otherwise = self.next_block();
-        self.jump_through_table(value, &targets, otherwise);
+        if targets.len() <= MOST_SEARCHED_TARGETS {
+            self.search(value, 0, &targets, otherwise);
+        } else {
+            self.jump_through_table(value, &targets, otherwise);
+        }
         self.enter(otherwise);
     }
 
+    /// Jumps to `targets[value - first]`, which exists unless there are none.
+    fn search(&mut self, value: Value, first: usize, targets: &[Block], otherwise: Block) {
+        if targets.len() <= 1 {
+            return self.jump(targets.first().copied().unwrap_or(otherwise), &[]);
+        }
+        let (low, high) = targets.split_at(targets.len() / 2);
+        let (below, above) = (self.next_block(), self.next_block());
+        let is_low = self.compare(IntCC::UnsignedLessThan, value, (first + low.len()) as i64);
+        self.branch(is_low, below, above);
+        self.enter(below);
+        self.search(value, first, low, otherwise);
+        self.enter(above);
+        self.search(value, first + low.len(), high, otherwise);
+    }
+
     /// `index` fits in 32 bits.
-    pub(crate) fn jump_through_table(&mut self, index: Value, targets: &[Block], otherwise: Block) {
+    fn jump_through_table(&mut self, index: Value, targets: &[Block], otherwise: Block) {
         let dfg = &mut self.builder.func.dfg;
         let targets: Vec<_> = targets.iter().map(|&block| dfg.block_call(block, &[])).collect();
         let table = ir::JumpTableData::new(dfg.block_call(otherwise, &[]), &targets);

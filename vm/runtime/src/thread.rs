@@ -40,6 +40,7 @@ pub(crate) struct Extra {
 
 impl Thread {
     /// The words of the stack that are in use.
+    #[inline]
     pub fn words(&self) -> &[u64] {
         // SAFETY: the engine keeps `len` within `capacity`.
         unsafe { std::slice::from_raw_parts(self.stack, self.len as usize) }

@@ -133,7 +133,7 @@ impl Endpoint {
     }
 
     /// The cursor of a port, if there is a place for it. It is absent until the port is first used.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cursor(&mut self, port: Port) -> Option<&mut Cursor> {
         match (port.is_direct(), port.writes) {
             (true, true) => Some(&mut self.outgoing),

@@ -83,12 +83,14 @@ impl Worker {
         if !self.watched && endpoint.endpoint().cursor(port).is_some_and(|cursor| self.try_push(cursor, message)) {
             return Reply::DONE;
         }
-        self.send_slowly(endpoint, port, message)
+        self.send_slowly(endpoint, from, to, message)
     }
 
+    /// A [`Port`] would be passed in memory, which keeps the interpreter from ending an instruction in a jump.
     #[inline(never)]
-    fn send_slowly(&mut self, endpoint: Value, port: Port, message: Value) -> Reply {
-        self.watch(endpoint, Operation::Send { from: port.local, to: port.remote }, |worker| {
+    fn send_slowly(&mut self, endpoint: Value, from: Role, to: Role, message: Value) -> Reply {
+        let port = Port { local: from, remote: to, writes: true };
+        self.watch(endpoint, Operation::Send { from, to }, |worker| {
             if worker.watched {
                 worker.watch_departure(message);
             }
@@ -106,12 +108,13 @@ impl Worker {
         {
             return reply;
         }
-        self.receive_slowly(endpoint, port)
+        self.receive_slowly(endpoint, from, to)
     }
 
     #[inline(never)]
-    fn receive_slowly(&mut self, endpoint: Value, port: Port) -> Reply {
-        self.watch(endpoint, Operation::Receive { from: port.remote, to: port.local }, |worker| {
+    fn receive_slowly(&mut self, endpoint: Value, from: Role, to: Role) -> Reply {
+        let port = Port { local: to, remote: from, writes: false };
+        self.watch(endpoint, Operation::Receive { from, to }, |worker| {
             let cursor = worker.port(endpoint.endpoint(), port);
             worker.pop(cursor)
         })
