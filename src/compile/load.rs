@@ -1,7 +1,7 @@
 //! Reads and parses a main file and all that it imports.
 
 use super::Compiler;
-use super::pending::{IMPLICIT_MODULES, Module};
+use mpds_check::{IMPLICIT_MODULES, Module};
 use mpds_syntax::limits::MAX_FILE_BYTES;
 use mpds_syntax::{Code, Diagnostic, Sources, Span, ast};
 use std::collections::{HashMap, HashSet};

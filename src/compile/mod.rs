@@ -1,13 +1,11 @@
 //! The compile driver: it reads a program's files and takes them through the compiler's stages.
 
 mod load;
-pub mod pending;
 
 pub use load::{Loaded, STANDARD_LIBRARY, imported_module, module_file, read_source};
-pub use pending::{Checked, Index, Options};
+pub use mpds_check::{Checked, Index, Options};
 
 use mpds_syntax::{Diagnostic, Sources, on_large_stack};
-use pending as mpds_check;
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

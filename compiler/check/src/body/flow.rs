@@ -1,0 +1,113 @@
+//! Paths through a function: each is what it learned and changed since a mark.
+
+use super::variables::State;
+use crate::checker::Checker;
+use crate::logic::Fact;
+use crate::term::{Term, next_id};
+use mpds_syntax::Span;
+
+#[derive(Clone, Copy)]
+pub struct Mark {
+    trail: usize,
+    facts: usize,
+    pub variables: usize,
+    /// Symbols with a greater id were made on the path.
+    pub id: u64,
+    dead: bool,
+    quiet: bool,
+}
+
+#[derive(Clone)]
+pub struct Exit {
+    pub dead: bool,
+    pub quiet: bool,
+    pub facts: Vec<Fact>,
+    /// Sorted by variable.
+    pub changes: Vec<(usize, State)>,
+    /// The type of the value that the path ends with.
+    pub value: Term,
+    pub span: Span,
+}
+
+impl Exit {
+    pub fn assuming(mut self, fact: &Term) -> Exit {
+        let parts = fact.conjuncts().iter().filter(|part| part.evident() != Some(true) && !part.has_error());
+        self.facts.extend(parts.map(|part| Fact { term: part.clone(), defines_since: None }));
+        self
+    }
+
+    pub fn changed(&self, variable: usize) -> Option<&State> {
+        self.changes.binary_search_by_key(&variable, |(own, _)| *own).ok().map(|place| &self.changes[place].1)
+    }
+}
+
+impl Checker<'_> {
+    pub(super) fn mark(&self) -> Mark {
+        let body = &self.body;
+        Mark {
+            trail: body.trail.len(),
+            facts: self.facts.len(),
+            variables: body.variables.len(),
+            id: next_id(),
+            dead: body.dead,
+            quiet: body.quiet,
+        }
+    }
+
+    pub(super) fn changes_since(&self, mark: &Mark) -> Vec<(usize, State)> {
+        let touched = self.body.trail[mark.trail..].iter().map(|(variable, _)| *variable);
+        let mut changed: Vec<usize> = touched.filter(|&variable| variable < mark.variables).collect();
+        changed.sort_unstable();
+        changed.dedup();
+        changed.into_iter().map(|variable| (variable, self.state(variable).clone())).collect()
+    }
+
+    /// The path from the mark to here.
+    pub(super) fn exit(&self, mark: &Mark, value: &Term, span: Span) -> Exit {
+        let facts = self.facts.since(mark.facts).cloned().collect();
+        Exit {
+            dead: self.body.dead,
+            quiet: self.body.quiet,
+            facts,
+            changes: self.changes_since(mark),
+            value: value.clone(),
+            span,
+        }
+    }
+
+    pub(super) fn rewind(&mut self, mark: &Mark) {
+        for (variable, state) in self.body.trail.drain(mark.trail..).rev() {
+            if variable < mark.variables {
+                self.body.variables[variable].state = state;
+            }
+        }
+        self.facts.truncate(mark.facts);
+        (self.body.dead, self.body.quiet, self.body.ruled_out) = (mark.dead, mark.quiet, false);
+    }
+
+    /// The path from the mark to here, which is then undone.
+    pub(super) fn take_exit(&mut self, mark: &Mark, value: &Term, span: Span) -> Exit {
+        let exit = self.exit(mark, value, span);
+        self.rewind(mark);
+        exit
+    }
+
+    /// Goes along a path, from its mark.
+    pub(super) fn enter(&mut self, exit: Exit) {
+        exit.facts.into_iter().for_each(|fact| self.facts.push(fact));
+        for (variable, state) in exit.changes {
+            *self.state_mut(variable) = state;
+        }
+        (self.body.dead, self.body.quiet) = (exit.dead, exit.quiet);
+    }
+
+    /// Runs `work` with the facts of a path, and gives what it adds to them too.
+    pub(super) fn under<T>(&mut self, exit: &Exit, work: impl FnOnce(&mut Self) -> T) -> (T, Vec<Fact>) {
+        let before = self.facts.len();
+        exit.facts.iter().for_each(|fact| self.facts.push(fact.clone()));
+        let result = work(self);
+        let learned = self.facts.since(before + exit.facts.len()).cloned().collect();
+        self.facts.truncate(before);
+        (result, learned)
+    }
+}
