@@ -189,6 +189,9 @@ impl Checker<'_> {
         };
         match sort {
             _ if actual.same(expected) => Ok(()),
+            // An equation with `true` or `false` is simplified to one that no longer shows what to solve.
+            Sort::Bool if expected.unknown().is_some() && !actual.mentions(expected) => self.solve(expected, actual),
+            Sort::Bool if actual.unknown().is_some() && !expected.mentions(actual) => self.solve(actual, expected),
             Sort::Int | Sort::Nat | Sort::Bool => self.require(&actual.equal_to(expected)),
             Sort::Role | Sort::Set | Sort::Cast => self.require_of_session(&actual.equal_to(expected)),
             _ if expected.unknown().is_some() => self.solve(expected, actual),

@@ -297,6 +297,9 @@ impl Checker<'_> {
     /// Solves an unknown of an equation, and tells whether it did. Unless `guessing`, only if one value can be meant.
     /// The equation must still be proved.
     pub fn solve_equation(&mut self, equation: &Term, guessing: bool) -> Fit<bool> {
+        if guessing && let Some((unknown, value)) = bare_truth(equation) {
+            return self.solve(unknown, &Term::truth(value)).map(|()| true);
+        }
         let [left, right] = equation.args() else { return Ok(false) };
         match equation.head() {
             Head::Compare(Comparison::Equal) => self.solve_linear(&left.minus(right), guessing),
@@ -365,4 +368,10 @@ impl Checker<'_> {
             _ => Ok(false),
         }
     }
+}
+
+/// The unknown that a fact asserts or denies, and which.
+fn bare_truth(fact: &Term) -> Option<(&Term, bool)> {
+    let (inner, value) = if *fact.head() == Head::Not { (fact.arg(0), false) } else { (fact, true) };
+    inner.unknown().map(|_| (inner, value))
 }
