@@ -157,7 +157,7 @@ impl Vm {
         let blocking = Arc::<BlockingPool>::default();
         let printers = self.config.seed.is_none().then(|| blocking.clone());
         let mut idle = Idle::new(&deques);
-        idle.poller = self.broker.poller();
+        idle.poller = self.broker.poller().map(OnceLock::from).unwrap_or_default();
         let shared = Arc::new(Shared {
             config: self.config,
             idle,

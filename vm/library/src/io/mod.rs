@@ -26,12 +26,18 @@ pub struct Outside {
 }
 
 impl Outside {
-    fn reactor(&self) -> std::io::Result<Arc<Reactor>> {
+    fn reactor(&self, worker: &mut Worker) -> std::io::Result<Arc<Reactor>> {
         let mut reactor = self.reactor.lock();
         match &*reactor {
             Some(started) => Ok(started.clone()),
-            None => Ok(reactor.insert(Reactor::start()?).clone()),
+            None => Ok(reactor.insert(Reactor::start(worker)?).clone()),
         }
+    }
+}
+
+impl Drop for Outside {
+    fn drop(&mut self) {
+        self.reactor.get_mut().iter().for_each(|reactor| reactor.stop());
     }
 }
 

@@ -6,17 +6,16 @@
 use crate::bind::suspend;
 use mio::event::{Event, Source};
 use mio::{Interest, Poll, Registry, Token};
-use mpds_runtime::{Reply, Waker, Worker};
+use mpds_runtime::{Poller, Reply, Waker, Worker};
 use parking_lot::Mutex;
 use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
 
-const STOP: Token = Token(0);
+const ALARM: Token = Token(0);
 const EVENTS_AT_ONCE: usize = 1024;
-
-type Sockets = Mutex<HashMap<Token, Arc<Mutex<Readiness>>, foldhash::fast::FixedState>>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Events {
@@ -60,30 +59,65 @@ impl Readiness {
     }
 }
 
-/// Its OS thread ends when it is dropped.
+/// What the OS thread in [`Poller::wait`] is doing, so that only a sleeper costs a system call to interrupt.
+const ABSENT: u8 = 0;
+const ASLEEP: u8 = 1;
+const LEAVING: u8 = 2;
+
 pub struct Reactor {
     registry: Registry,
-    sockets: Arc<Sockets>,
+    poll: Mutex<(Poll, mio::Events)>,
+    sockets: Mutex<HashMap<Token, Arc<Mutex<Readiness>>, foldhash::fast::FixedState>>,
     /// No token is used twice, so a late event cannot reach another socket.
     next_token: AtomicUsize,
-    stop: Arc<mio::Waker>,
+    alarm: mio::Waker,
+    waiter: AtomicU8,
+    stopped: AtomicBool,
 }
 
 impl Reactor {
-    pub fn start() -> io::Result<Arc<Reactor>> {
+    /// The workers themselves wait for events, unless they have another event loop. Then an OS thread does, until `stop`.
+    pub fn start(worker: &mut Worker) -> io::Result<Arc<Reactor>> {
         raise_open_file_limit();
         let poll = Poll::new()?;
-        let registry = poll.registry().try_clone()?;
-        let stop = Arc::new(mio::Waker::new(&registry, STOP)?);
-        let sockets = Arc::<Sockets>::default();
-        let shared = (sockets.clone(), stop.clone());
-        // The thread keeps `stop` open, since closing it would take its event back.
-        std::thread::Builder::new().name("mpds-sockets".into()).spawn(move || serve(poll, &shared.0, &shared.1))?;
-        Ok(Arc::new(Reactor { registry, sockets, next_token: AtomicUsize::new(STOP.0 + 1), stop }))
+        let reactor = Arc::new(Reactor {
+            registry: poll.registry().try_clone()?,
+            alarm: mio::Waker::new(poll.registry(), ALARM)?,
+            poll: Mutex::new((poll, mio::Events::with_capacity(EVENTS_AT_ONCE))),
+            sockets: Mutex::default(),
+            next_token: AtomicUsize::new(ALARM.0 + 1),
+            waiter: AtomicU8::new(ABSENT),
+            stopped: AtomicBool::new(false),
+        });
+        if !worker.adopt_poller(reactor.clone()) {
+            let reactor = reactor.clone();
+            std::thread::Builder::new().name("mpds-sockets".into()).spawn(move || {
+                while !reactor.stopped.load(SeqCst) {
+                    reactor.wait();
+                }
+            })?;
+        }
+        Ok(reactor)
+    }
+
+    pub fn stop(&self) {
+        self.stopped.store(true, SeqCst);
+        self.interrupt();
+    }
+
+    fn dispatch(&self, events: &mio::Events) {
+        let (sockets, mut woken) = (self.sockets.lock(), Vec::new());
+        for event in events {
+            if let Some(readiness) = sockets.get(&event.token()) {
+                readiness.lock().note(event, &mut woken);
+            }
+        }
+        drop(sockets);
+        woken.into_iter().for_each(Waker::wake);
     }
 
     pub fn watch(self: &Arc<Self>, socket: &mut impl Source) -> io::Result<Watch> {
-        let token = Token(self.next_token.fetch_add(1, Relaxed));
+        let token = Token(self.next_token.fetch_add(1, SeqCst));
         let watch = Watch { reactor: self.clone(), token, readiness: Arc::default() };
         self.sockets.lock().insert(token, watch.readiness.clone());
         self.registry.register(socket, token, Interest::READABLE | Interest::WRITABLE)?;
@@ -91,26 +125,28 @@ impl Reactor {
     }
 }
 
-impl Drop for Reactor {
-    fn drop(&mut self) {
-        // If this fails, the thread only sleeps on until the process ends.
-        let _ = self.stop.wake();
+// The only error that a poll can have is a signal's interruption, which leaves no events.
+impl Poller for Reactor {
+    fn wait(&self) {
+        let (poll, events) = &mut *self.poll.lock();
+        let interrupted = self.waiter.swap(ASLEEP, SeqCst) == LEAVING;
+        let _ = poll.poll(events, interrupted.then_some(Duration::ZERO));
+        self.waiter.store(LEAVING, SeqCst);
+        self.dispatch(events);
+        self.waiter.store(ABSENT, SeqCst);
     }
-}
 
-fn serve(mut poll: Poll, sockets: &Sockets, _stop: &mio::Waker) {
-    let (mut events, mut woken) = (mio::Events::with_capacity(EVENTS_AT_ONCE), Vec::new());
-    while !events.iter().any(|event| event.token() == STOP) {
-        // The only error that can occur is an interruption, which leaves no events.
-        let _ = poll.poll(&mut events, None);
-        let sockets = sockets.lock();
-        for event in &events {
-            if let Some(readiness) = sockets.get(&event.token()) {
-                readiness.lock().note(event, &mut woken);
-            }
+    fn interrupt(&self) {
+        if self.waiter.swap(LEAVING, SeqCst) == ASLEEP {
+            self.alarm.wake().expect("an open event counter can be written");
         }
-        drop(sockets);
-        woken.drain(..).for_each(Waker::wake);
+    }
+
+    fn glance(&self) {
+        if let Some((poll, events)) = self.poll.try_lock().as_deref_mut() {
+            let _ = poll.poll(events, Some(Duration::ZERO));
+            self.dispatch(events);
+        }
     }
 }
 

@@ -49,11 +49,11 @@ fn resolve(worker: &mut Worker, host: &str, port: u16) -> Io<Vec<SocketAddr>> {
 
 fn listen(worker: &mut Worker, outside: &Outside, host: &str, port: u16) -> Io<New<Listener>> {
     let addresses = resolve(worker, host, port)?;
-    let attempt = |address| {
+    let mut attempt = |address| {
         let mut socket = TcpListener::bind(address)?;
         // SAFETY: the descriptor is open. Listening again only lengthens the queue, which the kernel caps.
         unsafe { libc::listen(socket.as_raw_fd(), libc::c_int::MAX) };
-        let watch = outside.reactor()?.watch(&mut socket)?;
+        let watch = outside.reactor(worker)?.watch(&mut socket)?;
         Ok(New(Listener { address: socket.local_addr()?, socket, watch }))
     };
     let first = attempt(addresses[0]);
@@ -123,7 +123,7 @@ impl Connecting {
 
 fn connect(worker: &mut Worker, outside: &Outside, host: &str, port: u16) -> Io<Connection> {
     let failed = |error| cannot("connect to", format_args!("{host}:{port}"))(error);
-    let reactor = outside.reactor().map_err(failed)?;
+    let reactor = outside.reactor(worker).map_err(failed)?;
     let mut attempt = match worker.unstash::<Connecting>() {
         Some(attempt) => attempt,
         None => Connecting::begin(&reactor, resolve(worker, host, port)?.into_iter(), ErrorKind::NotFound.into())

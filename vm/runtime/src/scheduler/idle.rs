@@ -8,9 +8,9 @@ use crate::sync::{self, Condvar, Mutex};
 use crate::thread::Task;
 use crate::wait::Ticket;
 use crossbeam_deque::{self as deque, Injector, Steal, Stealer};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// Why a worker is interrupted.
@@ -35,6 +35,9 @@ pub trait Poller: Send + Sync {
     fn wait(&self);
 
     fn interrupt(&self);
+
+    /// Handles the events that are there already. Busy workers call it at each tick.
+    fn glance(&self) {}
 }
 
 /// The part of a worker that others touch.
@@ -69,7 +72,7 @@ struct State {
 pub(crate) struct Idle {
     state: Mutex<State>,
     sleep: Condvar,
-    pub poller: Option<Arc<dyn Poller>>,
+    pub poller: OnceLock<Arc<dyn Poller>>,
     remotes: Box<[Remote]>,
     /// Threads that were woken from outside.
     injected: Injector<Task>,
@@ -107,7 +110,7 @@ impl Idle {
                 stopped: false,
             }),
             sleep: Condvar::new(),
-            poller: None,
+            poller: OnceLock::new(),
             remotes: deques.iter().map(remote).collect(),
             injected: Injector::new(),
             expected: sync::AtomicUsize::new(0),
@@ -169,7 +172,7 @@ impl Idle {
     }
 
     fn call_for_help(&self, state: &State) {
-        match &self.poller {
+        match self.poller.get() {
             _ if state.watching => {}
             Some(poller) if state.polling => poller.interrupt(),
             _ => _ = self.sleep.notify_one(),
@@ -201,7 +204,7 @@ impl Idle {
         if !std::mem::replace(&mut state.stopped, true) {
             self.remotes.iter().for_each(|remote| remote.interrupt(interrupt::STOP));
             self.sleep.notify_all();
-            self.poller.iter().for_each(|poller| poller.interrupt());
+            self.poller.get().into_iter().for_each(|poller| poller.interrupt());
         }
     }
 
@@ -238,7 +241,7 @@ impl Idle {
                 self.watch(watch_until);
                 state = self.state.lock();
                 state.watching = false;
-            } else if let Some(poller) = self.poller.as_ref().filter(|_| !state.polling) {
+            } else if let Some(poller) = self.poller.get().filter(|_| !state.polling) {
                 state.polling = true;
                 drop(state);
                 poller.wait();

@@ -104,6 +104,11 @@ impl Worker {
         self.finish(task);
     }
 
+    /// Has the workers run an event loop, and tells whether they will. They can run only one.
+    pub fn adopt_poller(&mut self, poller: std::sync::Arc<dyn Poller>) -> bool {
+        self.shared.idle.poller.set(poller).is_ok()
+    }
+
     /// Serves an interrupt. The engine calls it when it finds [`Worker::limit`] at its maximum.
     pub fn poll(&mut self) -> Poll {
         let requests = self.attend();
@@ -139,6 +144,11 @@ impl Worker {
         if requests & interrupt::STOP != 0 {
             self.limit.store(usize::MAX, Relaxed);
             return;
+        }
+        if requests & interrupt::TICK != 0
+            && let Some(poller) = self.shared.idle.poller.get()
+        {
+            poller.glance();
         }
         if requests & (interrupt::TICK | interrupt::INJECTED) != 0 {
             while let Some(task) = self.shared.idle.take_injected() {
