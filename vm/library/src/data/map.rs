@@ -3,20 +3,58 @@
 use super::structure;
 use crate::bind::{Binding, Lent, New, array_of, bind};
 use indexmap::{IndexMap, map::Entry};
-use mpds_runtime::{Opaque, Value, Worker};
+use mpds_runtime::{Opaque, Value, Worker, tag};
 use std::hash::{Hash, Hasher};
+use std::num::NonZeroU64;
 
-struct Key(Value);
+/// Most keys are short strings. Those are copied into the entry, which saves a lookup its costliest cache miss.
+struct Key {
+    value: Value,
+    short: Option<Short>,
+}
+
+impl Key {
+    #[inline]
+    fn of(value: Value) -> Key {
+        Key { value, short: value.has_tag(tag::STRING).then(|| Short::of(value.as_bytes())).flatten() }
+    }
+}
+
+/// Up to 15 bytes, and in the top byte of the second word one more than their number.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Short(u64, NonZeroU64);
+
+impl Short {
+    /// The loads overlap, so that none has a variable length.
+    #[inline]
+    fn of(bytes: &[u8]) -> Option<Short> {
+        let length = bytes.len();
+        let half = |chunk: &[u8; 4]| u64::from(u32::from_le_bytes(*chunk));
+        let (first, second) = match length {
+            0 => (0, 0),
+            1..4 => (half(&[bytes[0], bytes[length / 2], bytes[length - 1], 0]), 0),
+            4..8 => (half(bytes.first_chunk()?), half(bytes.last_chunk()?)),
+            8..16 => (u64::from_le_bytes(*bytes.first_chunk()?), u64::from_le_bytes(*bytes.last_chunk()?) >> 8),
+            _ => return None,
+        };
+        Some(Short(first, NonZeroU64::new(second | (length as u64 + 1) << 56)?))
+    }
+}
 
 impl Hash for Key {
+    #[inline]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        structure::hash(self.0, hasher);
+        match self.short {
+            Some(short) => short.hash(hasher),
+            None => structure::hash(self.value, hasher),
+        }
     }
 }
 
 impl PartialEq for Key {
+    #[inline]
     fn eq(&self, other: &Key) -> bool {
-        structure::equal(self.0, other.0)
+        self.short == other.short && (self.short.is_some() || structure::equal(self.value, other.value))
     }
 }
 
@@ -28,7 +66,7 @@ struct Map(IndexMap<Key, Value, foldhash::fast::RandomState>);
 
 impl Opaque for Map {
     fn values(&self, visit: &mut dyn FnMut(Value)) {
-        self.0.iter().flat_map(|(key, &value)| [key.0, value]).for_each(visit);
+        self.0.iter().flat_map(|(key, &value)| [key.value, value]).for_each(visit);
     }
 
     fn is_mutable(&self) -> bool {
@@ -40,9 +78,9 @@ pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "new" => bind(|| New(Map::default())),
         "len" => bind(|map: Lent<Map>| map.0.len()),
-        "place" => bind(|map: Lent<Map>, key: Value| map.0.get_index_of(&Key(key)).map_or(-1, |place| place as i64)),
+        "place" => bind(|map: Lent<Map>, key: Value| map.0.get_index_of(&Key::of(key)).map_or(-1, |place| place as i64)),
         "place_or_add" => bind(place_or_add),
-        "key_at" => bind(|map: Lent<Map>, place: usize| map.0.keys()[place].0.retain()),
+        "key_at" => bind(|map: Lent<Map>, place: usize| map.0.keys()[place].value.retain()),
         "value_at" => bind(|map: Lent<Map>, place: usize| map.0[place].retain()),
         "set_at" => bind(|worker: &mut Worker, map: Lent<Map>, place: usize, value: Value| {
             worker.release(std::mem::replace(&mut map.0[place], value.retain()));
@@ -50,14 +88,14 @@ pub fn find(function: &str) -> Option<Binding> {
         "insert" => bind(insert),
         "remove" => bind(remove),
         "into_entries" => bind(|worker: &mut Worker, map: Lent<Map>| {
-            array_of(worker, map.0.drain(..).map(|(key, value)| (key.0, value)))
+            array_of(worker, map.0.drain(..).map(|(key, value)| (key.value, value)))
         }),
         _ => return None,
     })
 }
 
 fn place_or_add(map: Lent<Map>, key: Value, start: Value) -> usize {
-    let entry = map.0.entry(Key(key));
+    let entry = map.0.entry(Key::of(key));
     let place = entry.index();
     if let Entry::Vacant(vacant) = entry {
         key.retain();
@@ -67,7 +105,7 @@ fn place_or_add(map: Lent<Map>, key: Value, start: Value) -> usize {
 }
 
 fn insert(map: Lent<Map>, key: Value, value: Value) -> Option<Value> {
-    let old = map.0.insert(Key(key), value.retain());
+    let old = map.0.insert(Key::of(key), value.retain());
     if old.is_none() {
         key.retain();
     }
@@ -75,7 +113,7 @@ fn insert(map: Lent<Map>, key: Value, value: Value) -> Option<Value> {
 }
 
 fn remove(worker: &mut Worker, map: Lent<Map>, key: Value) -> Option<Value> {
-    let (key, value) = map.0.swap_remove_entry(&Key(key))?;
-    worker.release(key.0);
+    let (key, value) = map.0.swap_remove_entry(&Key::of(key))?;
+    worker.release(key.value);
     Some(value)
 }
