@@ -16,6 +16,7 @@ pub fn gap_between(parent: Kind, left: &Part, right: &Part) -> Gap {
         Dot | DotDot | DotDotEq => !left.node().is_some_and(|left| would_absorb_a_dot(left, right.kind())),
         Semicolon | Colon | ColonColon | Question | RParen | RBracket | LBracket => true,
         Args | StaticParams | Params | Sorts => true,
+        TypeClause => right.node().is_some_and(|clause| clause.has(Colon)),
         Fields => right.node().is_some_and(|fields| fields.has(LParen)),
         _ => false,
     };
