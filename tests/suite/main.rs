@@ -4,3 +4,4 @@ mod support;
 
 mod compile;
 mod instructions;
+mod library;
