@@ -14,7 +14,7 @@ mod stack;
 mod step;
 
 pub use context::{Context, INTERPRETER_WORDS, SAVED_BYTES_PER_STACK_BYTE};
-pub use machine::{Argument, Compiler, Interpreter, Machine, NativeGate, RESUME, Returned, Tiers};
+pub use machine::{Argument, Compiler, Gate, Interpreter, Machine, NativeGate, RESUME, Returned, Tiers};
 pub use operations::{
     call_builtin, closure_function, dismantle, function_word, perform, raw_of, stopped, unique, word_of,
 };

@@ -15,7 +15,20 @@ pub type Interpreter = unsafe fn(&mut Worker, &Point, *const u64, u64) -> Step;
 
 /// Does the same for native code, at the address in the last argument. It is given the end of the frame, which a thread
 /// that switches to another knows sooner than the start.
-pub type NativeGate = unsafe extern "C" fn(*const u64, &Point, u64, &mut Worker, usize) -> Step;
+/// For a whole function it passes on up to three arguments.
+pub type NativeGate = unsafe extern "C" fn(u64, u64, u64, &mut Worker, usize) -> Step;
+
+/// Each reason to enter native code has its own copy of the gate, whose indirect call is then easier to predict.
+#[derive(Clone, Copy)]
+pub enum Gate {
+    Start,
+    Wake,
+    Other,
+}
+
+impl Gate {
+    pub const ALL: [Gate; 3] = [Gate::Start, Gate::Wake, Gate::Other];
+}
 
 pub trait Compiler: Sync {
     /// Gives a point native code. A tiered compiler that is busy may do nothing.
@@ -163,25 +176,33 @@ impl<'a> Machine<'a> {
 
     /// Runs the top frame, which must exist.
     #[inline(always)]
-    fn step(&self, worker: &mut Worker, thread: &mut Thread, delivered: u64) -> Step {
+    fn step(&self, worker: &mut Worker, thread: &mut Thread, delivered: u64, gate: Gate) -> Step {
         // SAFETY: a thread without frames has ended, and is not run.
         let point = unsafe { stack::top(thread).unwrap_unchecked() };
         let frame = stack::pop(thread, point);
-        self.enter(worker, point, frame, delivered)
+        self.enter(worker, point, frame, delivered, gate)
     }
 
     #[inline(always)]
-    fn enter(&self, worker: &mut Worker, point: &Point, frame: *const u64, delivered: u64) -> Step {
-        // SAFETY: the frame is one of that point in a verified program, and the gate was set before any native code.
+    fn enter(&self, worker: &mut Worker, point: &Point, frame: *const u64, delivered: u64, gate: Gate) -> Step {
+        // SAFETY: the frame is one of that point in a verified program.
         unsafe {
             match point.native_code().or_else(|| self.warm_on_resuming(worker, point)) {
                 Some(code) => {
-                    let gate: NativeGate = std::mem::transmute(self.program.native_gate());
-                    gate(frame.wrapping_add(point.size as usize), point, delivered, worker, code)
+                    let end = frame.wrapping_add(point.size as usize);
+                    self.gate(gate)(end as u64, std::ptr::from_ref(point) as u64, delivered, worker, code)
                 }
                 None => (self.interpreter)(worker, point, frame, delivered),
             }
         }
+    }
+
+    /// # Safety
+    /// Some native code exists.
+    #[inline(always)]
+    unsafe fn gate(&self, gate: Gate) -> NativeGate {
+        // SAFETY: the gates were set before any native code.
+        unsafe { std::mem::transmute(self.program.native_gate(gate)) }
     }
 
     #[inline(never)]
@@ -195,7 +216,21 @@ impl<'a> Machine<'a> {
     /// Starts a function on top of the thread's frames. Its arguments are laid out as a saved frame would be.
     #[inline]
     fn call(&self, worker: &mut Worker, function: u32, arguments: *const u64) -> Step {
-        self.enter(worker, self.program.point(function, 0, Pause::Entry), arguments, 0)
+        self.enter(worker, self.program.point(function, 0, Pause::Entry), arguments, 0, Gate::Other)
+    }
+
+    /// Does what `drive` does, with no call for the usual ways to stop.
+    #[inline(always)]
+    fn conclude(&self, worker: &mut Worker, context: &mut Context, step: Step) -> Stop {
+        if step.exit == Exit::Parked {
+            return Stop::Parked;
+        }
+        let thread = worker.current;
+        // SAFETY: the running thread is this worker's alone.
+        if step.exit == Exit::Returned && unsafe { (*thread).len } == 0 && self.first_thread.load(Relaxed) != thread {
+            return Stop::Done;
+        }
+        if step.exit == Exit::Wait && !context.has_spilled() { Stop::Wait } else { self.drive(worker, context, step) }
     }
 
     /// Acts on one step after another, until the thread stops.
@@ -225,6 +260,7 @@ impl<'a> Machine<'a> {
                 }
                 Exit::Wait => Break(Stop::Wait),
                 Exit::Yield => Break(Stop::Yield),
+                Exit::Switched => Continue(std::mem::replace(&mut thread.mailbox, Reply::WAIT).0),
                 Exit::Parked => unreachable!("it ends the loop"),
                 Exit::Failed => self.unwind(worker, thread),
                 Exit::Overflow => {
@@ -243,7 +279,7 @@ impl<'a> Machine<'a> {
                 }
             };
             match next {
-                Continue(delivered) => step = self.step(worker, thread, delivered),
+                Continue(delivered) => step = self.step(worker, thread, delivered, Gate::Other),
                 Break(stop) => return stop,
             }
         }
@@ -344,12 +380,15 @@ unsafe extern "C" fn start(worker: *mut Worker, thread: *mut Thread) -> Stop {
     let machine = context.machine();
     let closure = Value(thread.words()[0]);
     (thread.resume, thread.len) = (RESUME, 0);
-    let step = if closure.is_pointer() {
-        machine.call(worker, closure_function(closure), thread.stack)
-    } else {
+    let step = if !closure.is_pointer() {
         machine.start_first_thread(worker, thread)
+    } else if let Some(code) = machine.program.entry(closure_function(closure)).native_code() {
+        // SAFETY: a new thread's stack has a second word, which a function of one parameter ignores.
+        unsafe { machine.gate(Gate::Start)(closure.0, *thread.stack.add(1), 0, worker, code) }
+    } else {
+        machine.call(worker, closure_function(closure), thread.stack)
     };
-    machine.drive(worker, context, step)
+    machine.conclude(worker, context, step)
 }
 
 /// Marks a thread that goes on from its top frame, which native code may therefore do by itself.
@@ -360,8 +399,8 @@ unsafe extern "C" fn resume(worker: *mut Worker, thread: *mut Thread) -> Stop {
     let (worker, thread, context) = unsafe { running(worker, thread) };
     let machine = context.machine();
     let mailbox = std::mem::replace(&mut thread.mailbox, Reply::WAIT);
-    let step = machine.step(worker, thread, mailbox.0);
-    if step.exit == Exit::Wait && !context.has_spilled() { Stop::Wait } else { machine.drive(worker, context, step) }
+    let step = machine.step(worker, thread, mailbox.0, Gate::Wake);
+    machine.conclude(worker, context, step)
 }
 
 /// For a thread whose stack passed its limit as it began to wait.

@@ -1,7 +1,7 @@
 //! A module that is ready to run.
 
 use crate::point::Points;
-use crate::{Habit, Pause, Point};
+use crate::{Gate, Habit, Pause, Point};
 use mpds_bytecode::{Constant, Effect, Extern, Function, Module, Reg};
 use mpds_runtime::{Constants, Reply, Value, Worker};
 use parking_lot::Mutex;
@@ -67,7 +67,7 @@ pub struct Program {
     points: Box<[Points]>,
     /// The function and the instruction of each wait that has become warm since the compiler last asked.
     warm_waits: Mutex<Vec<(u32, u32)>>,
-    native_gate: AtomicUsize,
+    native_gates: [AtomicUsize; Gate::ALL.len()],
 }
 
 impl Program {
@@ -86,7 +86,7 @@ impl Program {
             entries: module.functions.iter().map(|_| Entry::default()).collect(),
             points: module.functions.iter().map(|_| Points::default()).collect(),
             warm_waits: Mutex::default(),
-            native_gate: AtomicUsize::new(0),
+            native_gates: Default::default(),
             module,
         })
     }
@@ -152,13 +152,13 @@ impl Program {
     }
 
     /// The address of a [`NativeGate`](crate::NativeGate), which must be set before any point has native code.
-    pub fn set_native_gate(&self, address: usize) {
-        self.native_gate.store(address, Ordering::Relaxed);
+    pub fn set_native_gate(&self, gate: Gate, address: usize) {
+        self.native_gates[gate as usize].store(address, Ordering::Relaxed);
     }
 
     #[inline]
-    pub(crate) fn native_gate(&self) -> usize {
-        self.native_gate.load(Ordering::Relaxed)
+    pub(crate) fn native_gate(&self, gate: Gate) -> usize {
+        self.native_gates[gate as usize].load(Ordering::Relaxed)
     }
 }
 

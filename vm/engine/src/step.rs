@@ -21,6 +21,8 @@ pub enum Exit {
     Fault,
     /// The thread waits where its waker will find it, and is no longer this worker's.
     Parked,
+    /// The same, and another has become the running thread, which is yet to be resumed.
+    Switched,
 }
 
 /// Native functions return this, in two registers.

@@ -11,7 +11,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleReloc, default_libcall_names};
-use mpds_engine::{Pause, Program};
+use mpds_engine::{Gate, Pause, Program};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::mem::ManuallyDrop;
@@ -66,15 +66,20 @@ impl Backend {
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(describe)?));
         let mut module = JITModule::new(builder);
 
-        let mut define = |name: &str, function: ir::Function| {
-            let id = module.declare_function(name, Linkage::Local, &function.signature).map_err(describe)?;
-            module.define_function(id, &mut cranelift_codegen::Context::for_function(function)).map_err(describe)?;
-            Ok::<_, String>(id)
+        let mut define = |names: &[&str], function: ir::Function| {
+            let declare =
+                |name: &&str| module.declare_function(name, Linkage::Local, &function.signature).map_err(describe);
+            let ids = names.iter().map(declare).collect::<Result<Vec<_>, _>>()?;
+            let Compiled { code, alignment, .. } = compile(&*isa, ids[0], function)?;
+            ids.iter().try_for_each(|&id| module.define_function_bytes(id, alignment, &code, &[]).map_err(describe))?;
+            Ok::<_, String>(ids)
         };
-        let enter = define("(enter native code)", enter_native(&*isa))?;
-        let rare_call = define("(rare call)", rare_call(&*isa))?;
+        let gates = define(&["(start a thread)", "(wake a thread)", "(enter native code)"], enter_native(&*isa))?;
+        let rare_call = define(&["(rare call)"], rare_call(&*isa))?[0];
         module.finalize_definitions().map_err(describe)?;
-        program.set_native_gate(module.get_finalized_function(enter) as usize);
+        for (gate, id) in Gate::ALL.into_iter().zip(gates) {
+            program.set_native_gate(gate, module.get_finalized_function(id) as usize);
+        }
 
         let links = Links {
             rare_call,
@@ -126,7 +131,7 @@ impl Backend {
             Unit::Call(function) => _ = self.links.functions.insert(*function, id),
             Unit::Resume(points) => {
                 let waits = points.iter().filter(|point| point.pause == Pause::Waiting && points.len() == 1);
-                self.links.waits.extend(waits.map(|&point| (std::ptr::from_ref(point).addr(), id)));
+                self.links.waits.extend(waits.map(|&point| (std::ptr::from_ref(point).addr(), point.size, id)));
             }
         }
         Ok(id)

@@ -41,6 +41,10 @@ impl Translator<'_> {
                 let step = self.call_helper(mpds_engine::call_builtin as *const (), &[builtin, arguments, count]);
                 self.follow_step(instr, step);
             }
+            Instr::Return { value } if self.resumed => {
+                let result = self.bits(value);
+                self.return_to_saved_frame(result);
+            }
             Instr::Return { value } => {
                 let step = [self.bits(value), self.int(Exit::Returned as i64)];
                 self.ins().return_(&step);

@@ -122,7 +122,8 @@ impl Translator<'_> {
         let no_table = self.ins().band_imm_u(wide, 1);
         self.branch_if(no_table, missing);
         let (entries, shift) = (self.load(wide, layout::WIDE_ENTRIES), self.load(wide, layout::WIDE_SHIFT));
-        let hash = self.ins().imul_imm_s(key, layout::LANE_HASH as i64);
+        let factor = self.load(wide, layout::WIDE_FACTOR);
+        let hash = self.ins().imul(key, factor);
         let (home, probe) = (self.ins().ushr(hash, shift), self.next_block());
         let index = self.builder.append_block_param(probe, I64);
         self.jump(probe, &[home]);
@@ -163,30 +164,47 @@ impl Translator<'_> {
     }
 
     fn put(&mut self, cursor: Value, message: Value, slow: Block, done: Block) {
-        let (slot, word) = self.look_at(cursor);
-        if self.links.messaging == Messaging::Buffered {
-            let ((plain, other), no_receiver) = (self.buffered_and_waiting_blocks(), self.cold_block());
-            let vacant_if_alone = self.worker_field(layout::WORKER_ALONE);
-            let is_free = self.ins().icmp(IntCC::Equal, word, vacant_if_alone);
-            self.branch(is_free, plain, other);
-            self.enter(plain);
-            self.store(slot, 0, message);
-            self.advance(cursor, slot);
-            self.jump(done, &[]);
-
-            self.enter(other);
-            self.deliver((slot, word), message, no_receiver, done);
-
-            self.enter(no_receiver);
-            let filled = self.next_block();
-            self.require_bits(word, u64::MAX, control::VACANT, slow);
-            self.replace((slot, word), message, filled, slow);
-            self.enter(filled);
-            self.advance(cursor, slot);
-            self.jump(done, &[]);
-        } else {
-            self.deliver((slot, word), message, slow, done);
+        let seen @ (slot, word) = self.look_at(cursor);
+        if self.links.messaging != Messaging::Buffered {
+            return self.deliver(seen, message, slow, done);
         }
+        let ((plain, other), last) = (self.buffered_and_waiting_blocks(), self.cold_block());
+        let vacant_if_alone = self.worker_field(layout::WORKER_ALONE);
+        let is_free = self.ins().icmp(IntCC::Equal, word, vacant_if_alone);
+        self.branch(is_free, plain, other);
+        self.enter(other);
+        if self.habit == Habit::Streams {
+            self.put_in_company(cursor, seen, message, [last, plain, slow, done]);
+            self.enter(last);
+            self.deliver(seen, message, slow, done);
+        } else {
+            self.deliver(seen, message, last, done);
+            self.enter(last);
+            self.put_in_company(cursor, seen, message, [slow, plain, slow, done]);
+        }
+        self.enter(plain);
+        self.store(slot, 0, message);
+        self.advance(cursor, slot);
+        self.jump(done, &[]);
+    }
+
+    /// Fills a vacant slot while other workers run, or finds that a `plain` store will do since its reader is held.
+    fn put_in_company(&mut self, cursor: Value, seen: (Value, Value), message: Value, exits: [Block; 4]) {
+        let ([occupied, plain, slow, done], (slot, word)) = (exits, seen);
+        self.require_bits(word, u64::MAX, control::VACANT, occupied);
+        let (worker, contested, filled) = (self.worker(), self.next_block(), self.next_block());
+        let held = self.load(worker, layout::WORKER_HELD);
+        let may_race = self.ins().icmp(IntCC::NotEqual, held, slot);
+        self.branch_if(may_race, contested);
+        let next = self.ins().iadd_imm_s(slot, 8);
+        self.store(worker, layout::WORKER_HELD, next);
+        self.jump(plain, &[]);
+
+        self.enter(contested);
+        self.replace(seen, message, filled, slow);
+        self.enter(filled);
+        self.advance(cursor, slot);
+        self.jump(done, &[]);
     }
 
     /// Gives a message to the thread that waits in a slot, if one does.
@@ -195,7 +213,7 @@ impl Translator<'_> {
         let emptied = self.ins().band_imm_s(word, control::PLACE as i64);
         self.store(slot, 0, emptied);
         let receiver = self.ins().band_imm_s(word, control::ADDRESS as i64);
-        self.wake_with(receiver, message);
+        self.wake_with(receiver, slot, message);
         self.jump(done, &[]);
     }
 

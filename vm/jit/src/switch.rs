@@ -5,13 +5,21 @@ use crate::unit::{RESUME_PARAMS, signature};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
-use mpds_engine::{Exit, Pause, Point, RESUME, offsets};
+use mpds_engine::{Exit, Habit, Pause, Point, RESUME, offsets};
 use mpds_runtime::layout::{self, control};
 use mpds_runtime::{Reply, Worker};
 
 /// A switch tests for this many of the latest waits to be compiled, and jumps to those directly. Where indirect jumps
 /// are predicted poorly, as in many virtual machines, one costs as much as all the rest of a hand-over.
 pub(crate) const DIRECT_SUCCESSORS: usize = 4;
+
+/// The last saved frame of a thread, whose stack has `len` words.
+#[derive(Clone, Copy)]
+struct TopFrame {
+    len: Value,
+    end: Value,
+    point: Value,
+}
 
 extern "C" fn retry(worker: &mut Worker, _: u64) -> u64 {
     worker.retry().0
@@ -26,14 +34,16 @@ impl Translator<'_> {
     }
 
     /// Completes the receive of a thread that has been taken out of its slot, and makes it the last that is ready.
-    pub(crate) fn wake_with(&mut self, thread: Value, message: Value) {
+    pub(crate) fn wake_with(&mut self, thread: Value, slot: Value, message: Value) {
         let worker = self.worker();
         let tail = self.load(worker, layout::WORKER_READY_TAIL);
         self.store(tail, 0, thread);
         let link = self.ins().iadd_imm_s(thread, i64::from(layout::THREAD_LINK));
         self.store(worker, layout::WORKER_READY_TAIL, link);
-        let (answer, null) = (self.load(thread, layout::THREAD_LINK), self.int(0));
-        self.store(worker, layout::WORKER_HELD, answer);
+        // Next this thread will either send more or wait for the answer.
+        let held = if self.habit == Habit::Streams { slot } else { self.load(thread, layout::THREAD_LINK) };
+        self.store(worker, layout::WORKER_HELD, held);
+        let null = self.int(0);
         self.store(thread, layout::THREAD_LINK, null);
         self.store(thread, layout::THREAD_MAILBOX, message);
     }
@@ -126,7 +136,7 @@ impl Translator<'_> {
         self.ins().return_(&[any, exit]);
     }
 
-    /// Jumps into the first ready thread, if it has native code to go on in.
+    /// Jumps into the first ready thread, unless that has yet to start or is no thread of the program.
     ///
     /// It need not look for an interrupt: threads that keep waking each other pass a loop's head or a call.
     fn run_next(&mut self) {
@@ -137,17 +147,7 @@ impl Translator<'_> {
         let resume = self.load(next, layout::THREAD_RESUME);
         let unusual = self.compare(IntCC::NotEqual, resume, RESUME as usize as i64);
         self.branch_if(unusual, scheduler);
-        let len = self.load_as(I32, next, layout::THREAD_LEN);
-        let top = self.stack_at(next, len);
-        let point = self.load(top, -8);
-        let entry = self.ins().iadd_imm_s(point, i64::from(offsets::POINT_NATIVE));
-        let code = self.ins().atomic_load(I64, MemFlagsData::trusted(), entry);
-        let interpreted = self.compare(IntCC::Equal, code, 0);
-        self.branch_if(interpreted, scheduler);
 
-        let size = self.load_as(I32, point, offsets::POINT_SIZE);
-        let rest = self.ins().isub(len, size);
-        self.store(next, layout::THREAD_LEN, rest);
         self.store(worker, layout::WORKER_CURRENT, next);
         // Any word that is not a slot's address will do.
         self.store(worker, layout::WORKER_HELD, next);
@@ -165,20 +165,68 @@ impl Translator<'_> {
         };
         self.if_else(after, |_| [], drain);
 
-        let delivered = self.load(next, layout::THREAD_MAILBOX);
-        for &(address, unit) in self.links.waits.iter().rev().take(DIRECT_SUCCESSORS) {
+        let (frame, delivered) = (self.top_frame(next), self.load(next, layout::THREAD_MAILBOX));
+        for &(address, size, unit) in self.links.waits.iter().rev().take(DIRECT_SUCCESSORS) {
             let (direct, other) = (self.next_block(), self.next_block());
-            let is_there = self.compare(IntCC::Equal, point, address as i64);
+            let is_there = self.compare(IntCC::Equal, frame.point, address as i64);
             self.branch(is_there, direct, other);
             self.enter(direct);
+            let rest = self.ins().iadd_imm_s(frame.len, -i64::from(size));
+            self.store(next, layout::THREAD_LEN, rest);
             let unit = self.import(unit, signature(RESUME_PARAMS));
-            self.ins().return_call(unit, &[top, point, delivered]);
+            self.ins().return_call(unit, &[frame.end, frame.point, delivered]);
             self.enter(other);
         }
-        let signature = self.builder.import_signature(signature(RESUME_PARAMS));
-        self.ins().return_call_indirect(signature, code, &[top, point, delivered]);
-
+        let interpreted = self.cold_block();
+        self.resume_frame(next, frame, delivered, interpreted);
+        self.enter(interpreted);
+        self.exit_with(Exit::Switched);
         self.enter(scheduler);
         self.exit_with(Exit::Parked);
+    }
+
+    fn top_frame(&mut self, thread: Value) -> TopFrame {
+        let len = self.load_as(I32, thread, layout::THREAD_LEN);
+        let end = self.stack_at(thread, len);
+        TopFrame { len, end, point: self.load(end, -8) }
+    }
+
+    /// Pops a frame and jumps to its native code, or goes to `interpreted` if it has none.
+    fn resume_frame(&mut self, thread: Value, frame: TopFrame, delivered: Value, interpreted: Block) {
+        let entry = self.ins().iadd_imm_s(frame.point, i64::from(offsets::POINT_NATIVE));
+        let code = self.ins().atomic_load(I64, MemFlagsData::trusted(), entry);
+        let missing = self.compare(IntCC::Equal, code, 0);
+        self.branch_if(missing, interpreted);
+        let size = self.load_as(I32, frame.point, offsets::POINT_SIZE);
+        let rest = self.ins().isub(frame.len, size);
+        self.store(thread, layout::THREAD_LEN, rest);
+        let signature = self.builder.import_signature(signature(RESUME_PARAMS));
+        self.ins().return_call_indirect(signature, code, &[frame.end, frame.point, delivered]);
+    }
+
+    /// Returns from a frame that was resumed: straight into its caller, if that is native and no `try`.
+    pub(crate) fn return_to_saved_frame(&mut self, result: Value) {
+        if let Some(descent) = self.descent {
+            return self.jump(descent, &[result]);
+        }
+        let (descent, machine) = (self.block(), self.block());
+        self.descent = Some(descent);
+        let passed = self.builder.append_block_param(descent, I64);
+        self.jump(descent, &[result]);
+        let result = passed;
+        self.builder.switch_to_block(descent);
+
+        let thread = self.worker_field(layout::WORKER_CURRENT);
+        let len = self.load_as(I32, thread, layout::THREAD_LEN);
+        let is_last = self.compare(IntCC::Equal, len, 0);
+        self.branch_if(is_last, machine);
+        let frame = self.top_frame(thread);
+        let catches = self.load_as(I8, frame.point, offsets::POINT_CATCHES);
+        self.branch_if(catches, machine);
+        self.resume_frame(thread, frame, result, machine);
+
+        self.enter(machine);
+        let returned = self.int(Exit::Returned as i64);
+        self.ins().return_(&[result, returned]);
     }
 }

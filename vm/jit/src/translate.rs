@@ -19,8 +19,8 @@ const MOST_SEARCHED_TARGETS: usize = 16;
 /// What native code can call directly.
 pub(crate) struct Links {
     pub(crate) functions: FxHashMap<u32, FuncId>,
-    /// The address of each wait's point and the unit that resumes it, the latest last.
-    pub(crate) waits: Vec<(usize, FuncId)>,
+    /// The address of each wait's point, the size of its frame and the unit that resumes it, the latest last.
+    pub(crate) waits: Vec<(usize, u32, FuncId)>,
     pub(crate) rare_call: FuncId,
     /// The convention of `extern "C"`.
     pub(crate) host: CallConv,
@@ -47,6 +47,8 @@ pub(crate) struct Translator<'a> {
     pub(crate) loop_heads: BTreeSet<u32>,
     /// Where all of the unit's waits go on to the next thread.
     pub(crate) switch: Option<Block>,
+    /// Where all its returns go on to the frame below.
+    pub(crate) descent: Option<Block>,
     pub(crate) habit: Habit,
     blocks: FxHashMap<u32, Block>,
     /// The leaders that have been reached and not yet translated.
@@ -82,6 +84,7 @@ pub(crate) fn translate(
         leaders,
         loop_heads: loop_heads(function),
         switch: None,
+        descent: None,
         habit: program.habit(unit.function()),
         blocks: FxHashMap::default(),
         pending: BTreeSet::new(),

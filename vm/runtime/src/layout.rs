@@ -15,8 +15,6 @@ pub const ATOM_TAG: u64 = value::ATOM_TAG;
 pub const CONTROL_TAG: u64 = value::CONTROL_TAG;
 pub const FLOAT_BIAS: u64 = value::FLOAT_BIAS;
 pub const FLOAT_ROTATION: u32 = value::FLOAT_ROTATION;
-/// A lane's entry in a table is first sought at `(key * LANE_HASH) >> shift`, where `key` is `from << 32 | to`.
-pub const LANE_HASH: u64 = LaneTable::HASH;
 
 /// How far `Worker::stack_floor` is below the scheduler's own frame.
 pub const NATIVE_STACK_BYTES: usize = 1 << 20;
@@ -64,7 +62,7 @@ offsets! {
     WORKER_FREE = offset_of!(Worker, heap) + offset_of!(Heap, free);
     /// `VACANT` if no other worker runs, and else a word that no slot holds. So one test finds a slot free to store in.
     WORKER_ALONE = offset_of!(Worker, company);
-    /// A slot that the running thread can wait in by a plain store. A switch of threads must clear it.
+    /// A slot that the running thread can change by a plain store. A switch of threads must clear it.
     WORKER_HELD = offset_of!(Worker, held);
     WORKER_READY_HEAD = offset_of!(Worker, queues) + offset_of!(Queues, head);
     /// The address of the last link, which is that of the head if no thread is ready.
@@ -86,5 +84,7 @@ offsets! {
     ENTRY_CURSOR = offset_of!(Entry, cursor);
     ENTRY_BYTES = size_of::<Entry>();
     WIDE_ENTRIES = offset_of!(Wide, lanes) + offset_of!(LaneTable, entries);
+    /// A lane's entry is first sought at `(key * factor) >> shift`, where `key` is `from << 32 | to`.
+    WIDE_FACTOR = offset_of!(Wide, lanes) + offset_of!(LaneTable, factor);
     WIDE_SHIFT = offset_of!(Wide, lanes) + offset_of!(LaneTable, shift);
 }

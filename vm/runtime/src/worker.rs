@@ -41,7 +41,7 @@ pub struct Worker {
     pub(crate) sync: bool,
     /// Operations are audited or scheduled by a seed, so none may take a short cut.
     pub(crate) watched: bool,
-    /// A slot whose writer is among the ready threads, and so cannot race with the running thread for it.
+    /// A slot whose other end belongs to one of the ready threads, which cannot race with the running thread for it.
     pub(crate) held: Cursor,
     pub(crate) queues: Queues,
     pub(crate) statistics: Statistics,

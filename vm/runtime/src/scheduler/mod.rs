@@ -81,8 +81,18 @@ impl Worker {
 
     #[inline]
     pub(crate) fn resume(&mut self, task: Task) -> Stop {
+        if std::ptr::fn_addr_eq(task.get().resume, self.entry) {
+            return self.begin(task);
+        }
         // SAFETY: this worker holds the thread, and the engine set the function that resumes it.
         unsafe { (task.get().resume)(self, task.0) }
+    }
+
+    /// A call of its own, since an indirect one is predicted better if it always goes to the same place.
+    #[inline(never)]
+    fn begin(&mut self, task: Task) -> Stop {
+        // SAFETY: as in `resume`.
+        unsafe { (self.entry)(self, task.0) }
     }
 
     #[inline]

@@ -13,13 +13,16 @@ pub(crate) struct Cursor(*const AtomicU64);
 /// Native code reads it like any slot, and finds a word that sends it to the runtime.
 static ABSENT: u64 = control::ABSENT;
 
-/// A chunk of size 1 has room for one message. From there, size `n` has `2 << n` words.
+/// Above the two that have names, a chunk of size `n` has `1 << n` words.
 pub(super) type Size = u64;
-pub(super) const SMALLEST: Size = 1;
+/// Nothing but a trailer, which is enough for a reader to wait in.
+pub(super) const BARE: Size = 1;
+/// Room for one message.
+pub(super) const SMALLEST: Size = 2;
 
 #[inline]
 fn words(size: Size) -> usize {
-    if size == SMALLEST { 3 } else { 2 << size }
+    (1 << size) - usize::from(size <= SMALLEST)
 }
 
 impl Cursor {
@@ -91,8 +94,8 @@ impl Cursor {
 }
 
 impl Worker {
-    /// Gives the start of a new chunk, which holds `own`.
-    #[inline]
+    /// Gives the start of a new chunk, which holds `own` unless it is bare.
+    #[inline(always)]
     pub(super) fn new_chunk(&mut self, size: Size, own: u64) -> Cursor {
         let words = words(size);
         let start = self.heap.allocate(words).cast::<AtomicU64>();
@@ -106,7 +109,7 @@ impl Worker {
     }
 
     /// Frees the chunk of a slot, which nobody else can reach.
-    #[inline]
+    #[inline(always)]
     pub(super) fn free_chunk(&mut self, slot: Cursor) {
         let (start, size) = slot.chunk();
         // SAFETY: the caller's promise, and the size that it was made with.
@@ -116,7 +119,7 @@ impl Worker {
     /// Changes a slot that was just seen to hold `old`, unless the other end has changed it first.
     #[inline]
     pub(crate) fn replace(&self, slot: Cursor, old: u64, new: u64) -> bool {
-        if self.is_alone() {
+        if self.is_alone() || slot == self.held {
             slot.store(new);
             return true;
         }

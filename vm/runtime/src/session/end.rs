@@ -7,9 +7,23 @@ use std::sync::Arc;
 
 impl Worker {
     /// `close` if the endpoint plays `closer`, which `closes` tells, and else `wait`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn end(&mut self, endpoint: Value, closer: Role, closes: bool) -> Reply {
         let mut session = self.lock_session(endpoint.endpoint());
+        // Nobody waits in the session or has ever been cancelled, and there is no log.
+        let is_plain = session.existing_details().is_none() && !self.sync && !self.watched;
+        if !is_plain || !(closes || session.closed) {
+            return self.end_in_full(endpoint, session, closer, closes);
+        }
+        session.closed = true;
+        self.drop_reference(session);
+        self.free_endpoint(endpoint, |worker, cursor| worker.close_lane(cursor, None));
+        self.collect();
+        Reply::DONE
+    }
+
+    #[inline(never)]
+    fn end_in_full(&mut self, endpoint: Value, mut session: Locked, closer: Role, closes: bool) -> Reply {
         if self.sync {
             if !endpoint.endpoint().is_committed() {
                 endpoint.endpoint().set_committed(true);

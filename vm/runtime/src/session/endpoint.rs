@@ -127,6 +127,16 @@ impl Endpoint {
         ends
     }
 
+    /// Frees what an endpoint of a session of two does without, and shows the cursors that were there.
+    #[inline(never)]
+    fn dismantle(&mut self, close: &mut dyn FnMut(Cursor)) {
+        self.first().iter().filter(|entry| entry.key != 0).for_each(|entry| close(entry.cursor));
+        if let Some(wide) = self.as_wide() {
+            // SAFETY: the endpoint owned the box, and is not used again.
+            unsafe { Box::from_raw(wide) }.lanes.cursors().for_each(close);
+        }
+    }
+
     /// How much it would take to move all that it has.
     pub(super) fn weight(&self) -> usize {
         self.as_wide().map_or(0, |wide| wide.lanes.len() + wide.roles.range_count())
@@ -173,19 +183,16 @@ impl Worker {
     }
 
     /// Frees an endpoint that has left its session, and passes each end that it has of a lane to `close`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn free_endpoint(&mut self, endpoint: Value, mut close: impl FnMut(&mut Worker, Cursor)) {
         let (memory, endpoint) = (endpoint.0 as *mut u64, endpoint.endpoint());
-        endpoint.first().iter().filter(|entry| entry.key != 0).for_each(|entry| close(self, entry.cursor));
+        if endpoint.is_large() || endpoint.as_wide().is_some() {
+            endpoint.dismantle(&mut |cursor| close(self, cursor));
+        }
         for cursor in [endpoint.outgoing, endpoint.incoming] {
             if !cursor.is_absent() {
                 close(self, cursor);
             }
-        }
-        if let Some(wide) = endpoint.as_wide() {
-            // SAFETY: the endpoint owned the box.
-            let wide = unsafe { Box::from_raw(wide) };
-            wide.lanes.cursors().for_each(|cursor| close(self, cursor));
         }
         // SAFETY: the caller has used it up, and its header tells its size.
         unsafe { self.heap.free(memory, 1 + usize::from(endpoint.header.fields)) };

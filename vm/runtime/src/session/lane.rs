@@ -8,7 +8,7 @@
 //! The first word of a chunk is its gate, which the reader opens on arriving. A writer that fills a chunk whose gate is
 //! still shut is running ahead, so it takes a larger one next, or at the largest size waits at the gate.
 
-use super::chunk::{Cursor, SMALLEST, Size};
+use super::chunk::{BARE, Cursor, SMALLEST, Size};
 use super::control::{self, *};
 use crate::failure::Cause;
 use crate::sync::MODELLED;
@@ -18,10 +18,10 @@ use crate::{Reply, Value, Worker};
 use std::ptr::null;
 use std::sync::Arc;
 
-/// Where chunks stop growing if the reader keeps up: 30 messages, over which making one costs little.
-const STEADY: Size = if MODELLED { SMALLEST } else { 4 };
+/// The size that chunks tend to if the reader keeps up: 30 messages, over which making one costs little.
+const STEADY: Size = if MODELLED { SMALLEST } else { 5 };
 /// 510 messages. A writer is at most two of these ahead.
-const LARGEST: Size = if MODELLED { SMALLEST } else { 8 };
+const LARGEST: Size = if MODELLED { SMALLEST } else { 9 };
 
 /// Takes over the waiter that a control word held.
 #[inline]
@@ -44,10 +44,10 @@ fn cause_in(word: u64) -> Option<Arc<Cause>> {
 }
 
 impl Worker {
-    /// Gives the cursor of both ends.
-    #[inline]
-    pub(super) fn new_lane(&mut self) -> Cursor {
-        self.new_chunk(SMALLEST, OPEN).next()
+    /// Gives the cursor of both ends. A lane whose reader will probably be first to come needs no slot yet.
+    #[inline(always)]
+    pub(super) fn new_lane(&mut self, writer_first: bool) -> Cursor {
+        if writer_first { self.new_chunk(SMALLEST, OPEN).next() } else { self.new_chunk(BARE, OPEN) }
     }
 
     /// Sends if that is simple: into a vacant slot, or to a thread that waits.
@@ -56,15 +56,24 @@ impl Worker {
         let word = cursor.load();
         if word & KIND == RECEIVER {
             cursor.store(word & PLACE);
-            self.held = Cursor::from_link(Task(address(word)).get().link);
+            let answer = Cursor::from_link(Task(address(word)).get().link);
+            self.held = if answer.is_absent() { *cursor } else { answer };
             self.resume_with(Task(address(word)), message.into());
             return true;
         }
         let pushed = word == VACANT && !self.sync && self.replace(*cursor, VACANT, message.0);
         if pushed {
-            *cursor = cursor.next();
+            self.move_writer(cursor, cursor.next());
         }
         pushed
+    }
+
+    /// A reader that is held at one slot cannot have reached the next.
+    #[inline]
+    fn move_writer(&mut self, cursor: &mut Cursor, next: Cursor) {
+        if std::mem::replace(cursor, next) == self.held {
+            self.held = next;
+        }
     }
 
     pub(super) fn push(&mut self, cursor: &mut Cursor, message: Value) -> Reply {
@@ -98,22 +107,22 @@ impl Worker {
     /// Sends from a trailer, unless the reader changes that first.
     fn extend(&mut self, cursor: &mut Cursor, trailer: u64, message: Value) -> Option<Reply> {
         let (gate, size) = cursor.chunk();
-        let state = gate.load();
-        let grow = if state == OPEN { size < STEADY } else { size < LARGEST };
-        if state != OPEN && !grow {
+        let state = if size == BARE { OPEN } else { gate.load() };
+        if state != OPEN && size == LARGEST {
             if state == VACANT {
                 return Some(self.wait_in(gate, state, SENDER));
             }
             self.take_waiter(gate, state);
             return None;
         }
-        let next = self.new_chunk(size + Size::from(grow), VACANT);
+        let size = if state == OPEN { STEADY.clamp(size - 1, size + 1) } else { size + 1 };
+        let next = self.new_chunk(size, VACANT);
         next.next().store(message.0);
         if !self.replace(*cursor, trailer, next.name(trailer, NEXT)) {
             self.free_chunk(next.next());
             return None;
         }
-        *cursor = next.next().next();
+        self.move_writer(cursor, next.next().next());
         Some(Reply::DONE)
     }
 
@@ -185,10 +194,6 @@ impl Worker {
     /// Completes `wait_in`, unless the other end has been there since.
     #[inline]
     pub(crate) fn park_in(&mut self, slot: Cursor, old: u64, new: u64) -> bool {
-        if slot == self.held {
-            slot.store(new);
-            return true;
-        }
         let parked = self.replace(slot, old, new);
         if !parked {
             drop(waiter_in(new));
@@ -220,8 +225,18 @@ impl Worker {
     }
 
     /// Gives up one end of a lane, whichever it is. Messages that a reader leaves unread become garbage.
-    #[inline]
-    pub(super) fn close_lane(&mut self, mut cursor: Cursor, cause: Option<&Arc<Cause>>) {
+    #[inline(always)]
+    pub(super) fn close_lane(&mut self, cursor: Cursor, cause: Option<&Arc<Cause>>) {
+        let word = cursor.load();
+        match word & (KIND | ADDRESS) {
+            CLOSED => self.free_chunk(cursor),
+            VACANT if cause.is_none() && self.replace(cursor, word, word | CLOSED) => {}
+            _ => self.drain_and_close(cursor, cause),
+        }
+    }
+
+    #[inline(never)]
+    fn drain_and_close(&mut self, mut cursor: Cursor, cause: Option<&Arc<Cause>>) {
         loop {
             let word = cursor.load();
             if let Some(message) = Value::from_word(word) {

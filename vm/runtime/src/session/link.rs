@@ -37,11 +37,11 @@ impl Worker {
             let first = self.open_session(cast);
             return (first, self.split_off(first.endpoint(), &RoleSet::of(roles)));
         }
-        // Both lanes are made at once, so that neither end has to take the lock.
+        // Both lanes are made at once, so that neither end has to take the lock. The parent runs on, and so comes first.
         let session = self.new_session(2);
         let first = self.new_endpoint(session, Value((PAIR.0 ^ second.0) | 1), false);
         let second = self.new_endpoint(session, second, false);
-        let (there, back) = (self.new_lane(), self.new_lane());
+        let (there, back) = (self.new_lane(true), self.new_lane(false));
         (first.endpoint().outgoing, first.endpoint().incoming) = (there, back);
         (second.endpoint().outgoing, second.endpoint().incoming) = (back, there);
         (first, second)
@@ -68,7 +68,7 @@ impl Worker {
             let mut session = self.lock_session(endpoint);
             let details = session.details();
             let cursor = details.unclaimed.remove(&port).unwrap_or_else(|| {
-                let lane = self.new_lane();
+                let lane = self.new_lane(port.writes);
                 match details.cause_for(port.remote) {
                     Some(cause) => self.close_lane(lane, Some(cause)),
                     None => drop(details.unclaimed.insert(port.opposite(), lane)),

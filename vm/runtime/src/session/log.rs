@@ -23,9 +23,9 @@ use crate::{Reply, Role, Value, Worker};
 const BEHIND: u64 = 1;
 const REFERENCE: u64 = 2;
 /// 254 entries.
-const LARGEST: Size = if MODELLED { SMALLEST } else { 7 };
+const LARGEST: Size = if MODELLED { SMALLEST } else { 8 };
 /// 14 entries. An object lives until its whole chunk has been read, so fewer of those share one.
-const LARGEST_FOR_OBJECTS: Size = 3;
+const LARGEST_FOR_OBJECTS: Size = 4;
 
 fn add_references(cursor: Cursor, count: usize) {
     let (start, _) = cursor.chunk();

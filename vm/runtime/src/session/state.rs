@@ -209,7 +209,7 @@ impl Worker {
     }
 
     /// Gives up a reference, and frees the session with the last.
-    #[inline]
+    #[inline(always)]
     pub(super) fn drop_reference(&mut self, mut locked: Locked) {
         locked.references -= 1;
         if locked.references > 0 {
@@ -224,12 +224,13 @@ impl Worker {
         }
         if !details.is_null() {
             // SAFETY: the session owned the box.
-            self.drop_details(*unsafe { Box::from_raw(details) });
+            self.drop_details(unsafe { Box::from_raw(details) });
         }
     }
 
     #[cold]
-    fn drop_details(&mut self, details: Details) {
+    #[expect(clippy::boxed_local, reason = "moving it out of its box would give every caller a large frame")]
+    fn drop_details(&mut self, details: Box<Details>) {
         details.unclaimed.into_values().for_each(|cursor| self.close_lane(cursor, None));
         if !details.forward.is_null() {
             self.drop_reference(Locked::new(details.forward, self.is_alone()));

@@ -67,6 +67,8 @@ pub(crate) struct LaneTable {
     pub entries: *const Entry,
     /// 64 less the logarithm of the number of entries.
     pub shift: u64,
+    /// `HASH`. Were it a constant in native code, the product would be hoisted to paths that need no table.
+    pub factor: u64,
     storage: Vec<Entry>,
     ports: BTreeSet<Port>,
 }
@@ -74,10 +76,16 @@ pub(crate) struct LaneTable {
 impl LaneTable {
     /// 2⁶⁴ over the golden ratio, plus as much again in the low half, so that a run of senders spreads as evenly as a run
     /// of receivers does.
-    pub const HASH: u64 = 0x9E37_79B9_9E37_79B9;
+    const HASH: u64 = 0x9E37_79B9_9E37_79B9;
 
     pub(super) fn new() -> LaneTable {
-        LaneTable { entries: NO_ENTRIES.as_ptr().cast(), shift: 63, storage: Vec::new(), ports: BTreeSet::new() }
+        LaneTable {
+            entries: NO_ENTRIES.as_ptr().cast(),
+            shift: 63,
+            factor: Self::HASH,
+            storage: Vec::new(),
+            ports: BTreeSet::new(),
+        }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -85,7 +85,9 @@ impl Worker {
     /// Prepares a reference that one other thread is about to take over. If it is the only one, the object just moves.
     #[inline]
     pub fn hand_over(value: Value) {
-        if value.is_local() {
+        let is_flat =
+            || value.header().tag < tag::STRING && !value.scanned_fields().iter().any(|field| field.is_local());
+        if value.is_local() && !(value.is_unique() && is_flat()) {
             Self::hand_over_object(value);
         }
     }
