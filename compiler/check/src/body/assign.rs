@@ -2,7 +2,7 @@
 
 use super::matches::Scrutinee;
 use super::places::{Change, Place, Step, field_path};
-use super::variables::let_node;
+use super::variables::{Access, let_node};
 use super::{Value, Want};
 use crate::checker::Checker;
 use crate::term::{Head, Sort, Term};
@@ -175,6 +175,13 @@ impl Checker<'_> {
             self.report(
                 error.label(variable.name.span, "declared here").help("declare it with `var`, or copy it into one"),
             );
+        } else if matches!(variable.access, Access::Part(..)) {
+            let error = Diagnostic::new(
+                Code::Linear,
+                place.span,
+                format!("{name} is only borrowed, so it cannot be assigned to"),
+            );
+            self.report(error.label(variable.name.span, "borrowed here"));
         } else if place.root < self.frame().start.variables {
             let error = Diagnostic::new(
                 Code::Type,

@@ -6,7 +6,7 @@ use super::{Mode, Value, Want, after, node};
 use crate::checker::{Binding, Checker};
 use crate::elaborate::plain_name;
 use crate::relate::Fit;
-use crate::term::{Opened, Param, Signature, Sort, Substitution, SymbolKind, Term, next_id};
+use crate::term::{Opened, Param, Signature, Sort, Substitution, SymbolKind, Term};
 use mpds_core::ExprKind as Node;
 use mpds_syntax::ast::{self, ParamType, Pattern, Static};
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -34,7 +34,9 @@ impl Checker<'_> {
         let (mut signature, types, hinted_result) = self.closure_heading(params, wanted.as_ref(), is_abandoned, span);
 
         let inferred = Term::variable("_", Sort::VType, SymbolKind::Unknown, None);
-        self.inference.restrict(&inferred, next_id());
+        // What else the parameters hide is different in each call, so the result cannot mention it.
+        let horizon = signature.binders.iter().map(|binder| binder.binder().id).fold(start.id, u64::max);
+        self.inference.restrict(&inferred, horizon);
         self.body.frames.push(Frame::new(start, inferred.clone()));
         let (locals, code) = self.scoped(body.span, |checker| {
             let patterns: Vec<_> = params.iter().map(|(pattern, _)| Some(pattern)).collect();
@@ -62,7 +64,7 @@ impl Checker<'_> {
         if self.resolve(&inferred).same(&inferred) {
             self.inference.assign(&inferred, Term::never());
         }
-        signature.result = frame.result.clone();
+        signature.result = self.resolve(&frame.result).closed_since(horizon, |_| false);
         signature.once = !frame.captured.is_empty();
         let mentions = self.capture(&frame);
         let ty = self.resolve(&signature.to_term());

@@ -88,6 +88,10 @@ pub struct Body {
 }
 
 impl Body {
+    pub fn is_erased(&self) -> bool {
+        self.mode == Mode::Erased
+    }
+
     pub fn is_running(&self) -> bool {
         !self.frames.is_empty()
     }

@@ -80,14 +80,23 @@ impl Checker<'_> {
         })
         .ok();
         let (front, step) = (&advance.front, &advance.front.step);
+        // A `pick` that the endpoint has put off is put off again, in each branch.
+        let after = |checker: &mut Self, steps: &Term| match checker.conclude(&advance, &front.replaced(steps)) {
+            Ok(chan) => chan,
+            Err(cause) => {
+                checker.report_mismatch(&cause, "this `offer` does not fit".into(), span);
+                advance.endpoint.at(&Term::error())
+            }
+        };
         let pairs: Vec<Term> = match step.head() {
             Head::Choice(_) => {
-                step.branches().flat_map(|(guard, steps)| [guard.clone(), front.replaced(steps)]).collect()
+                step.branches().flat_map(|(guard, steps)| [guard.clone(), after(self, steps).arg(2).clone()]).collect()
             }
             Head::If => {
                 let condition = step.arg(0);
                 let mut way = |case: &Term, steps| {
-                    self.assuming(case, |checker| checker.choice_in(&advance.endpoint.at(&front.replaced(steps)), span))
+                    let chan = after(self, steps);
+                    self.assuming(case, |checker| checker.choice_in(&chan, span))
                 };
                 let (first, second) = (way(condition, step.arg(1))?, way(&condition.negated(), step.arg(2))?);
                 if first.head() != second.head() {

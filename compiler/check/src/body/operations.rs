@@ -290,6 +290,9 @@ impl Checker<'_> {
             let step = self.resolve(&advance.front.step);
             match (operation, step.head()) {
                 (Operation::Skip, Head::Message) | (Operation::Recurse, Head::Named(_)) => return Ok(()),
+                (_, Head::Pick(_)) if self.is_too_late_for(&step) => {
+                    return Err(Box::new(Mismatch::Undetermined(step.arg(1).arg(0).clone())));
+                }
                 (Operation::Unify(_) | Operation::Exify, Head::Pick(_))
                     if operation.needs(&advance.endpoint, &step).is_some_and(|needs| self.facts.proves(&needs)) =>
                 {
@@ -334,7 +337,7 @@ impl Checker<'_> {
             Operation::Offer => {
                 self.hear_from_others(advance);
                 (result, steps) = (Term::leaf(Head::Int), step.clone());
-                super::apply::open_statics(step)
+                super::apply::open_statics(&Term::all(step.branches().map(|(guard, _)| guard.clone())))
                     .first()
                     .map_or(Ok(()), |unknown| Err(Box::new(Mismatch::Undetermined(unknown.clone()))))
             }
@@ -344,7 +347,10 @@ impl Checker<'_> {
                 self.require(step.arg(1 + 2 * place))
             }
             Operation::Close | Operation::Wait => Ok(()),
-            Operation::Skip => self.skip_message(&advance.endpoint, step).map(drop),
+            Operation::Skip => self.skip_message(&advance.endpoint, step).and_then(|skipped| match skipped {
+                true => Ok(()),
+                false => self.require(&payload.payload_fact()),
+            }),
             Operation::Recurse => {
                 steps = self.globals.unfold(step);
                 Ok(())

@@ -9,6 +9,20 @@ use mpds_core::{Expr, ExprKind as Node};
 use mpds_syntax::ast::{self, ExprKind, Ident, ItemKind};
 use mpds_syntax::{Code, Diagnostic, Span};
 
+/// Whether an expression is free of statements and jumps, which the code around it would miss once it is erased.
+fn is_plain(written: &ast::Expr) -> bool {
+    use ExprKind::*;
+    match &written.kind {
+        Literal(_) | Name(_) | Error => true,
+        Static { value, .. } => value.as_deref().is_none_or(is_plain),
+        Member(only, _) | Instantiate(only, _) | Unary(_, only) | Cast(only, _) => is_plain(only),
+        Index(left, right) | Binary(_, left, right) => is_plain(left) && is_plain(right),
+        Call(callee, args) => is_plain(callee) && args.iter().all(is_plain),
+        Tuple(parts) => parts.iter().all(is_plain),
+        _ => false,
+    }
+}
+
 impl<'g> Checker<'g> {
     fn proof_function(&self, id: ItemId) -> Option<&'g ast::Function> {
         match &self.globals.item(id).ast.kind {
@@ -31,7 +45,7 @@ impl<'g> Checker<'g> {
     pub(super) fn call_proof(&mut self, id: ItemId, callee: &Callee<'_>, args: Vec<Argument<'_>>, span: Span) -> Value {
         // A receiver has been checked as code that runs, and its effects must not be erased with the call.
         let has_code = |arg: &Argument<'_>| match arg {
-            Argument::Written(_) => false,
+            Argument::Written(written) => !is_plain(written),
             Argument::Place(place) => !place.setup.is_empty(),
             Argument::Value(value) => !matches!(value.code.kind, Node::Int(_) | Node::Bool(_)),
         };
@@ -104,6 +118,9 @@ impl<'g> Checker<'g> {
                         self.error(Code::Type, written.span, "this is not an endpoint's `exify`, so it gives no static")
                     }
                 }
+            }
+            _ if !self.body.is_erased() && !is_plain(written) => {
+                self.error(Code::Erased, written.span, "`let static` takes only variables, statics and operators")
             }
             _ => {
                 let ty = self.erasing(|checker| checker.expr(written, Want::Any)).ty;

@@ -38,6 +38,8 @@ pub(super) struct Summary {
     /// Greater than that of each protocol that it can come to with no message or choice before.
     height: usize,
     unguarded: bool,
+    /// Its flows take a picked protocol to end, or a loop to have an iteration, and neither is sure for every party.
+    hopeful: bool,
 }
 
 const VARIABLE_FLOWS: [Flow; 3] = [Flow { falls_through: false, silent: false, ends: false }, MESSAGE, EMPTY];
@@ -49,11 +51,12 @@ struct Walk<'w> {
     /// The protocols come to with no message or choice before.
     reached: Vec<usize>,
     exposes_variable: bool,
+    hopeful: bool,
 }
 
 impl<'w> Walk<'w> {
     fn new(table: &'w [Summary], variable: Flow, facts: &'w mut Facts) -> Walk<'w> {
-        Walk { table, variable, facts, reached: Vec::new(), exposes_variable: false }
+        Walk { table, variable, facts, reached: Vec::new(), exposes_variable: false, hopeful: false }
     }
 
     fn steps(&mut self, session: &Term, silent_so_far: bool) -> Flow {
@@ -77,7 +80,10 @@ impl<'w> Walk<'w> {
             Head::Message | Head::Broadcast => MESSAGE,
             Head::End => Flow { ends: true, ..Flow::default() },
             Head::Lambda => self.steps(&step.args()[step.binders().len()], silent_so_far),
-            Head::Pick(_) => self.step(step.arg(1), silent_so_far),
+            Head::Pick(_) => {
+                self.hopeful |= yields_steps(&step.arg(1).arg(0).binder().sort);
+                self.step(step.arg(1), silent_so_far)
+            }
             Head::Choice(_) => {
                 let any = step.branches().fold(Flow::default(), |flow, (_, steps)| flow.or(self.steps(steps, false)));
                 Flow { silent: false, ..any }
@@ -85,6 +91,7 @@ impl<'w> Walk<'w> {
             Head::If => self.steps(step.arg(1), silent_so_far).or(self.steps(step.arg(2), silent_so_far)),
             Head::For => {
                 let body = self.step(step.arg(2), silent_so_far);
+                self.hopeful |= !body.falls_through;
                 let matters = !body.falls_through || (silent_so_far && !body.silent);
                 if matters && self.facts.proves(&step.arg(0).less(step.arg(1))) { body } else { body.or(EMPTY) }
             }
@@ -95,7 +102,9 @@ impl<'w> Walk<'w> {
                 for arg in step.args().iter().filter(|arg| arg.sort().as_ref().is_some_and(yields_steps)) {
                     passed = passed.or(self.steps(arg, silent_so_far && summary.exposes_variable));
                 }
-                summary.flows[usize::from(passed.falls_through) + usize::from(passed.silent)]
+                self.hopeful |= summary.hopeful;
+                let flow = summary.flows[usize::from(passed.falls_through) + usize::from(passed.silent)];
+                if summary.hopeful && self.variable == EMPTY { flow.or(MESSAGE) } else { flow }
             }
             Head::Error => Flow::default(),
             _ => {
@@ -168,6 +177,7 @@ impl Globals<'_> {
                 let mut walk = Walk::new(&table, variable, &mut facts);
                 *flow = flow.or(walk.steps(self.steps(id), true));
                 summary.exposes_variable |= walk.exposes_variable;
+                summary.hopeful |= walk.hopeful;
                 silently[index] = walk.reached;
             }
             std::mem::replace(&mut table[index], summary) != summary

@@ -74,6 +74,9 @@ impl Checker<'_> {
         match (term.head(), term.args(), cast) {
             (Head::Chan | Head::Service, [own, roles, _], _) => within(own, roles),
             (Head::Var(_) | Head::All, [own], Some(cast)) => own.same_cast(cast),
+            (Head::Apply, [function, args @ ..], _) if function.symbol().is_some() => {
+                Term::all(function.args().iter().flat_map(|own| args.iter().map(|arg| within(own, arg))))
+            }
             (Head::Data(item), ..) => of_args(self.globals.known_header(item.id)),
             (Head::Named(item), [.., own], Some(cast)) => {
                 own.same_cast(cast).and(&of_args(self.globals.known_header(item.id)))

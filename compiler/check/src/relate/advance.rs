@@ -81,6 +81,7 @@ impl Checker<'_> {
             Head::If => self.decide(&step).or_else(|| self.has_no_part(&endpoint, &step).then(Term::done)),
             Head::For => self.enter_loop(&endpoint, &step)?,
             Head::Message => self.skip_message(&endpoint, &step)?.then(Term::done),
+            Head::Pick(_) if self.is_too_late_for(&step) => None,
             Head::Pick(horizon) if self.facts.proves(&endpoint.holds(step.arg(0))) => {
                 let (unknown, steps) = step.arg(1).open_lambda(SymbolKind::Unknown);
                 horizon.iter().for_each(|&id| self.inference.restrict(&unknown, id));
@@ -93,6 +94,11 @@ impl Checker<'_> {
             _ => None,
         };
         Ok(steps.map(|steps| advance.replace_step(&steps)).is_some())
+    }
+
+    /// A proof can branch on what was heard since a `pick` was put off, and could so make the pick depend on that.
+    pub fn is_too_late_for(&self, pick: &Term) -> bool {
+        matches!(pick.head(), Head::Pick(Some(_))) && self.body.is_erased()
     }
 
     /// Advances until the first step is one that `wanted` accepts, or one that cannot be left out.

@@ -11,6 +11,27 @@ const DEEPEST_SEARCH: usize = 4;
 struct Visit {
     named: Term,
     general: Vec<bool>,
+    /// The measures that each recurrence so far has made smaller.
+    measures: Vec<Measure>,
+    /// The protocol's `requires` is assumed of those integers, so each recurrence must prove it.
+    keeps_requires: bool,
+}
+
+/// One integer argument less another, by their places. A missing one is 0.
+type Measure = (Option<usize>, Option<usize>);
+
+/// Any lower bound shows that a measure cannot fall for ever, and this one is below every `Int`.
+const FLOOR: i128 = -(1 << 100);
+
+fn measures_of(named: &Term) -> Vec<Measure> {
+    let integers = (0..named.args().len()).filter(|&place| named.arg(place).sort().is_some_and(|sort| sort.is_int()));
+    let places: Vec<_> = integers.map(Some).chain([None]).collect();
+    places.iter().flat_map(|&plus| places.iter().map(move |&minus| (plus, minus))).collect()
+}
+
+fn measured(named: &Term, (plus, minus): Measure) -> Term {
+    let [plus, minus] = [plus, minus].map(|place| place.map_or(Term::number(0), |place| named.arg(place).clone()));
+    plus.minus(&minus)
 }
 
 impl Checker<'_> {
@@ -59,18 +80,36 @@ impl Checker<'_> {
     }
 
     /// A name that recurs with other integers is searched once more, for any integers in those places.
+    ///
+    /// The recursion must end. Steps that go on for ever equal themselves with anything at all after them, so two
+    /// endpoints that passed them could disagree about what comes next.
     fn no_part_in_name(&mut self, endpoint: &Endpoint, named: &Term, visiting: &mut Vec<Visit>) -> bool {
-        let mut visit = Visit { named: named.clone(), general: vec![false; named.args().len()] };
-        if let Some(earlier) = visiting.iter().rfind(|earlier| earlier.named.head() == named.head()) {
+        let mut visit = Visit {
+            named: named.clone(),
+            general: vec![false; named.args().len()],
+            measures: Vec::new(),
+            keeps_requires: false,
+        };
+        let Head::Named(protocol) = named.head() else { return false };
+        let header = self.globals.known_header(protocol.id);
+        let requires = |named: &Term| header.binding(named.args()).apply(&header.requires);
+        if let Some(earlier) = visiting.iter_mut().rfind(|earlier| earlier.named.head() == named.head()) {
             let changed = |place: usize| !earlier.general[place] && !earlier.named.arg(place).same(named.arg(place));
             let places = 0..named.args().len();
             if !places.clone().any(changed) {
-                return true;
+                earlier.measures.retain(|&measure| {
+                    let (before, now) = (measured(&earlier.named, measure), measured(named, measure));
+                    self.facts.proves(&now.less(&before).and(&Term::number(FLOOR).less(&before)))
+                });
+                return !earlier.measures.is_empty()
+                    && (!earlier.keeps_requires || self.facts.proves(&requires(named)));
             }
             if places.clone().any(|place| changed(place) && !named.arg(place).sort().is_some_and(|sort| sort.is_int()))
             {
                 return false;
             }
+            visit.measures = measures_of(named);
+            visit.keeps_requires = self.facts.proves(&requires(named));
             visit.general = places.map(|place| earlier.general[place] || changed(place)).collect();
             let args = named.args().iter().zip(&visit.general);
             visit.named = named.with_args(
@@ -78,9 +117,10 @@ impl Checker<'_> {
             );
         }
         let steps = self.globals.unfold(&visit.named);
+        let known = if visit.keeps_requires { requires(&visit.named) } else { Term::truth(true) };
         visiting.push(visit);
         let no_part = self.inference.spend(1).is_ok()
-            && self.assuming(&Term::truth(true), |checker| checker.no_part_in(endpoint, &steps, visiting));
+            && self.assuming(&known, |checker| checker.no_part_in(endpoint, &steps, visiting));
         visiting.pop();
         no_part
     }

@@ -201,6 +201,10 @@ impl Checker<'_> {
                 let cast = [actual, expected].into_iter().find_map(|side| side.symbol().and(side.args().first()));
                 let cast = cast.or_else(|| actual.binders().iter().find_map(|binder| binder.args().first()));
                 let skolem = |sort: &Sort| {
+                    // A party that skipped a `where` may apply them to a set that is not within the cast.
+                    let anywhere =
+                        (*sort == Sort::Set).then(|| Term::variable("cast", Sort::Cast, SymbolKind::Skolem, None));
+                    let cast = anywhere.as_ref().or(cast);
                     Term::variable("x", sort.clone(), SymbolKind::Skolem, cast.filter(|_| sort.has_cast()).cloned())
                 };
                 let args: Vec<Term> = params.iter().map(skolem).collect();

@@ -132,7 +132,8 @@ impl Term {
             (Head::And, _) => Term::all(args),
             (Head::Or, _) => Term::any(args),
             (Head::Iff, [left, right]) => left.iff(right),
-            (Head::Subset, [left, right]) => left.subset_of(right),
+            // That a bound set lies within its cast must not be folded away: whoever gives it a value has to prove it.
+            (Head::Subset, [left, right]) if left.symbol().is_none() => left.subset_of(right),
             (Head::SameCast, [left, right]) => left.same_cast(right),
             (Head::SetOf, _) => Term::set_of(args),
             (Head::Union | Head::Intersection | Head::Difference, [left, right]) => {
