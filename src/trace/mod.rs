@@ -4,7 +4,7 @@ mod chrome;
 mod routes;
 
 use chrome::Chrome;
-use mpds_bytecode::Module;
+use mpds_bytecode::{Effect, Function, Instr, Module};
 use mpds_runtime::{Event, Observer, Operation, Reply, Stop};
 use parking_lot::Mutex;
 use routes::Routes;
@@ -54,7 +54,7 @@ impl Recorder {
 
     /// Also writes a trace, in the JSON format of Chrome that Perfetto opens.
     pub fn tracing(module: &Module, output: impl Write + Send + 'static) -> Recorder {
-        let functions = module.functions.iter().map(|function| function.name.clone()).collect();
+        let functions = (0..module.functions.len() as u32).map(|index| thread_name(module, index).to_owned()).collect();
         let recorder = Recorder::counting();
         recorder.0.lock().trace =
             Some(Trace { chrome: Chrome::new(output), routes: Routes::new(module.casts.clone()), functions });
@@ -71,6 +71,22 @@ impl Recorder {
         threads.values().filter(|thread| thread.in_slice).for_each(|thread| chrome.end(thread.track));
         chrome.finish().map(|()| Summary { messages: *messages, truncated })
     }
+}
+
+/// A thread starts in a closure. If that only calls one function, inlined or not, the thread is known by its name.
+fn thread_name(module: &Module, index: u32) -> &str {
+    let Function { name, code, .. } = &module.functions[index as usize];
+    let callee = |(pc, instr): (u32, &Instr)| {
+        let inlined = module.positions(index, pc).collect::<Vec<_>>().into_iter().rev().nth(1);
+        let called = match *instr {
+            Instr::Call { function, .. } | Instr::TailCall { function, .. } => module.positions(function, 0).last(),
+            _ if instr.effect() == Effect::Waits => None,
+            _ => return None,
+        };
+        Some(inlined.or(called).map_or(name.as_str(), |call| call.function))
+    };
+    let mut callees = (0..).zip(code).filter_map(callee);
+    callees.next().filter(|&first| callees.all(|other| other == first)).unwrap_or(name)
 }
 
 impl fmt::Debug for Recorder {

@@ -3,5 +3,8 @@
 mod support;
 
 mod compile;
+mod engines;
 mod instructions;
 mod library;
+mod trace;
+mod vm;
