@@ -77,6 +77,27 @@ fn a_full_stdout_holds_up_no_worker_and_loses_nothing() {
 }
 
 #[test]
+fn a_socket_wakes_its_thread_while_every_worker_computes() {
+    let source = r#"
+        import std.process;
+        import std.tcp;
+        import std.time;
+        fn main() {
+            spawn(|| loop {});
+            let listener = tcp.listen("127.0.0.1", 0).unwrap();
+            let port = listener.port();
+            spawn(|| {
+                time.sleep(10);
+                tcp.connect("localhost", port).unwrap().writer.write("hello").unwrap();
+            });
+            println(listener.accept().unwrap().reader.read_all_text().unwrap());
+            process.exit(0);
+        }"#;
+    let project = Project::new(&[("main.mpds", source)]);
+    assert_eq!(project.mpds_vm(&["run", "--workers", "1", "main.mpds"]).success(), "hello\n");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_is_an_error() {
     let source = r#"import std.fs; fn main() { println(fs.write("/dev/full", "x").err().unwrap().message); }"#;

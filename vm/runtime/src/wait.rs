@@ -155,8 +155,9 @@ impl Worker {
         self.make_extra().stash = Some(Box::new(state));
     }
 
+    /// A state of another type stays, so that an operation can wait in several stages.
     pub fn unstash<T: Any + Send>(&mut self) -> Option<T> {
-        let state = self.extra()?.stash.take()?.downcast().ok()?;
+        let state = self.extra()?.stash.take_if(|state| state.is::<T>())?.downcast().ok()?;
         self.tidy_extra();
         Some(*state)
     }
