@@ -2,9 +2,11 @@
 
 mod support;
 
+mod bytecode;
 mod compile;
 mod engines;
 mod instructions;
 mod library;
+mod lowering;
 mod trace;
 mod vm;

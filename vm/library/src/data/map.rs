@@ -78,7 +78,9 @@ pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "new" => bind(|| New(Map::default())),
         "len" => bind(|map: Lent<Map>| map.0.len()),
-        "place" => bind(|map: Lent<Map>, key: Value| map.0.get_index_of(&Key::of(key)).map_or(-1, |place| place as i64)),
+        "place" => {
+            bind(|map: Lent<Map>, key: Value| map.0.get_index_of(&Key::of(key)).map_or(-1, |place| place as i64))
+        }
         "place_or_add" => bind(place_or_add),
         "key_at" => bind(|map: Lent<Map>, place: usize| map.0.keys()[place].value.retain()),
         "value_at" => bind(|map: Lent<Map>, place: usize| map.0[place].retain()),
