@@ -18,10 +18,6 @@ impl Forest {
         member
     }
 
-    pub fn is_alone(&self, member: usize) -> bool {
-        self.sizes[self.root(member)] == 1
-    }
-
     pub fn join(&mut self, a: usize, b: usize) {
         let (a, b) = (self.root(a), self.root(b));
         if a != b {
