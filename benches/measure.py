@@ -13,7 +13,8 @@ from pathlib import Path
 
 BENCHES = Path(__file__).resolve().parent
 ROOT = BENCHES.parent
-VM = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target").resolve() / "release/mpds-vm"
+GIVEN_VM = os.environ.get("MPDS_VM")
+VM = Path(GIVEN_VM or Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target", "release/mpds-vm")).resolve()
 OURS = "ours"
 CLOSE_PEERS = ("go", "tokio-mt", "tokio-ct", "rust")
 # These take most of the time and are far from the fastest, so they run once.

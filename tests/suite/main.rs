@@ -8,5 +8,6 @@ mod engines;
 mod instructions;
 mod library;
 mod lowering;
+mod runtime;
 mod trace;
 mod vm;

@@ -117,12 +117,13 @@ pub(crate) struct Points {
 }
 
 impl Points {
-    pub(crate) fn habit(&self) -> Habit {
-        let heat = |pause: Pause| -> u64 {
+    pub(crate) fn habit(&self, counts: impl Fn(u32) -> bool) -> Habit {
+        let heat = |pause: Pause| -> u32 {
             let points = self.by_pause[pause as usize].get().into_iter().flatten().filter_map(OnceLock::get);
-            points.map(|point| u64::from(point.heat.load(Ordering::Relaxed))).sum()
+            points.filter(|point| counts(point.pc)).map(|point| point.heat.load(Ordering::Relaxed)).max().unwrap_or(0)
         };
-        if heat(Pause::Loop) > heat(Pause::Waiting) { Habit::Streams } else { Habit::Waits }
+        // A loop that waits in each round has a quarter of its wait's heat. Neither gains any once it is native.
+        if heat(Pause::Loop) > heat(Pause::Waiting) / 2 { Habit::Streams } else { Habit::Waits }
     }
 
     pub(crate) fn live_before(&self, function: &Function, pc: u32) -> RegisterSet {

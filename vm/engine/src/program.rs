@@ -132,8 +132,9 @@ impl Program {
         waits.into_iter().rev().map(|(function, pc)| self.point(function, pc, Pause::Waiting))
     }
 
-    pub fn habit(&self, function: u32) -> Habit {
-        self.points[function as usize].habit()
+    /// That of the instructions of a function which `counts` picks.
+    pub fn habit(&self, function: u32, counts: impl Fn(u32) -> bool) -> Habit {
+        self.points[function as usize].habit(counts)
     }
 
     /// Whether a function is small enough to be compiled. The others are interpreted whatever the engine.

@@ -5,6 +5,7 @@ mod array;
 mod backend;
 mod builder;
 mod call;
+mod cycle;
 mod frame;
 mod heap;
 mod helpers;

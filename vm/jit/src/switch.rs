@@ -1,5 +1,6 @@
 //! Waking a thread, parking this one and going on to the next, all without leaving native code.
 
+use crate::builder::word_offset;
 use crate::translate::Translator;
 use crate::unit::{RESUME_PARAMS, signature};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -83,9 +84,22 @@ impl Translator<'_> {
         let special = self.load(thread, layout::THREAD_EXTRA);
         self.branch_if(special, slow);
         let (new_len, overflows) = self.extended(thread, point);
-        self.branch_if(overflows, slow);
-        let frame = self.push_frame(thread, new_len, point);
-        self.fill(frame, point, None);
+        match self.cycle.as_ref().filter(|cycle| std::ptr::eq(cycle.point, point)) {
+            // The frame that this unit resumed is still there, and only what has changed is written.
+            Some(cycle) => {
+                let changed: Vec<_> =
+                    point.saved.iter().enumerate().filter(|&(_, &saved)| cycle.writes(saved)).collect();
+                let frame = self.push_frame(thread, new_len, point);
+                changed
+                    .into_iter()
+                    .for_each(|(place, &saved)| self.store_registers(frame, word_offset(place), &[saved]));
+            }
+            None => {
+                self.branch_if(overflows, slow);
+                let frame = self.push_frame(thread, new_len, point);
+                self.fill(frame, point, None);
+            }
+        }
         self.store(thread, layout::THREAD_LINK, link);
 
         let arguments = [thread, seen.0, seen.1];

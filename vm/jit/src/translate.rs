@@ -1,6 +1,7 @@
 //! Translates one unit to Cranelift's IR: its control flow here, and each family of instructions in its own module.
 
 use crate::builder::word_offset;
+use crate::cycle::Cycle;
 use crate::session::Messaging;
 use crate::unit::Unit;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
@@ -50,6 +51,8 @@ pub(crate) struct Translator<'a> {
     /// Where all its returns go on to the frame below.
     pub(crate) descent: Option<Block>,
     pub(crate) habit: Habit,
+    /// Of a unit that has one point to resume at.
+    pub(crate) cycle: Option<Cycle<'a>>,
     blocks: FxHashMap<u32, Block>,
     /// The leaders that have been reached and not yet translated.
     pending: BTreeSet<u32>,
@@ -69,6 +72,10 @@ pub(crate) fn translate(
     for instr in &function.code {
         instr.targets(&function.tables, |target| _ = leaders.insert(target));
     }
+    let cycle = match unit {
+        Unit::Resume(points) if points.len() == 1 => Cycle::through(function, points[0]),
+        _ => None,
+    };
     let mut translator = Translator {
         builder: FunctionBuilder::new(&mut native, &mut scratch),
         program,
@@ -85,7 +92,8 @@ pub(crate) fn translate(
         loop_heads: loop_heads(function),
         switch: None,
         descent: None,
-        habit: program.habit(unit.function()),
+        habit: program.habit(unit.function(), |pc| cycle.as_ref().is_none_or(|cycle| cycle.contains(pc))),
+        cycle,
         blocks: FxHashMap::default(),
         pending: BTreeSet::new(),
     };

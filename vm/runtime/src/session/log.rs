@@ -6,7 +6,8 @@
 //! the first vacant slot, which whoever fills that slot takes. Everything else holds the session's lock.
 //!
 //! Once an endpoint is cancelled, nothing more can be broadcast. The log is then shut, which sends listeners to the
-//! session's list, where they learn whether the cancelled endpoint is the one that they wait for.
+//! session's list, where they learn whether the cancelled endpoint is the one that they wait for. A listener that has to
+//! use that list anyway shuts the slot too, so that the broadcaster looks there.
 //!
 //! The first word of a chunk counts the cursors in it and the chunks that lead to it, and says whether the chunk before
 //! is still being read. A broadcaster that gets a whole chunk ahead of that waits. Without buffers, each chunk has one
@@ -37,6 +38,25 @@ fn is_behind(cursor: Cursor) -> bool {
 }
 
 impl Worker {
+    /// Broadcasts if that is simple, for a worker that is alone. Whatever would need the session has shut the slot.
+    #[inline]
+    pub(super) fn try_write(&mut self, endpoint: &mut Endpoint, message: Value) -> bool {
+        let is_open = matches!(endpoint.log.load() & (KIND | PLACE), VACANT | RECEIVER);
+        if is_open {
+            self.append_entry(endpoint, message);
+        }
+        is_open
+    }
+
+    #[inline]
+    fn append_entry(&mut self, endpoint: &mut Endpoint, message: Value) {
+        if message.is_pointer() {
+            message.share();
+        }
+        self.fill_end(endpoint.log, |_| message.0);
+        endpoint.log = endpoint.log.next();
+    }
+
     /// Sends a value, which can be copied, to every other endpoint.
     pub(super) fn write_entry(&mut self, endpoint: &mut Endpoint, message: Value) -> Reply {
         let mut session = self.lock_session(endpoint);
@@ -49,9 +69,7 @@ impl Worker {
             if endpoint.log.load() >> LENGTH_SHIFT != 0 && !self.extend_log(&mut endpoint.log, details, message) {
                 return self.wait_among(&mut details.broadcasters, session);
             }
-            message.share();
-            self.fill_end(endpoint.log, |_| message.0);
-            endpoint.log = endpoint.log.next();
+            self.append_entry(endpoint, message);
             self.wake_all(&mut details.listeners);
             if !self.sync {
                 return Reply::DONE;
@@ -153,6 +171,7 @@ impl Worker {
         {
             return reply;
         }
+        self.shut_log(endpoint.log);
         details.speaker = from;
         self.wait_among(&mut details.listeners, session)
     }

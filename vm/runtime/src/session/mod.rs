@@ -120,7 +120,16 @@ impl Worker {
         })
     }
 
+    #[inline]
     pub fn broadcast(&mut self, endpoint: Value, from: Role, message: Value) -> Reply {
+        if self.is_alone() && !self.watched && !self.sync && self.try_write(endpoint.endpoint(), message) {
+            return Reply::DONE;
+        }
+        self.broadcast_slowly(endpoint, from, message)
+    }
+
+    #[inline(never)]
+    fn broadcast_slowly(&mut self, endpoint: Value, from: Role, message: Value) -> Reply {
         let write = |worker: &mut Worker| worker.write_entry(endpoint.endpoint(), message);
         let reply = self.watch(endpoint, Operation::Broadcast { from }, write);
         self.collected(reply)
