@@ -1,4 +1,7 @@
 //! `examples/nbody.mpds`, line by line.
+//!
+//! rustc sees that there are five bodies, and unrolls and vectorises the whole step. `--cfg any_size` hides the number,
+//! as it would be if the bodies came from a file.
 
 use std::f64::consts::PI;
 
@@ -12,6 +15,7 @@ struct Vectors {
     z: Vec<f64>,
 }
 
+#[cfg_attr(any_size, inline(never))]
 fn advance(mass: &[f64], place: &mut Vectors, speed: &mut Vectors) {
     for i in 0..mass.len() {
         for j in i + 1..mass.len() {
@@ -65,13 +69,18 @@ fn main() {
     let steps: u64 = std::env::args().nth(1).and_then(|steps| steps.parse().ok()).expect("usage: nbody STEPS");
     let suns = [1.0, 9.547919384243266e-4, 2.858859806661308e-4, 4.366244043351563e-5, 5.151389020466115e-5];
     let mass: Vec<f64> = suns.iter().map(|share| share * SOLAR_MASS).collect();
+    #[cfg(any_size)]
+    let mass = std::hint::black_box(mass);
     let mut place = Vectors {
         x: vec![0.0, 4.841431442464721, 8.34336671824458, 12.894369562139131, 15.379697114850917],
         y: vec![0.0, -1.1603200440274284, 4.124798564124305, -15.111151401698631, -25.919314609987964],
         z: vec![0.0, -0.10362204447112311, -0.4035234171143214, -0.22330757889265573, 0.17925877295037118],
     };
     let mut speed = Vectors {
-        x: yearly(&mass, &[0.0, 1.660076642744037e-3, -2.767425107268624e-3, 2.964601375647612e-3, 2.680677724903893e-3]),
+        x: yearly(
+            &mass,
+            &[0.0, 1.660076642744037e-3, -2.767425107268624e-3, 2.964601375647612e-3, 2.680677724903893e-3],
+        ),
         y: yearly(&mass, &[0.0, 7.699011184197404e-3, 4.998528012349172e-3, 2.37847173959481e-3, 1.628241700382423e-3]),
         z: yearly(&mass, &[0.0, -6.90460016972063e-5, 2.30417297573764e-5, -2.96589568540238e-5, -9.51592254519716e-5]),
     };

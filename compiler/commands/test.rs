@@ -3,11 +3,18 @@
 use super::{Failure, Outcome, compile::read_source, files, fmt::sources_in};
 use clap::Args;
 use mpds::compile::{Compiler, Options as CompileOptions};
-use mpds::run::{self, Buffer, Config, Ending, Engine, Options, Target};
+use mpds::run::{self, Config, Ending, Engine, Options, Target};
 use mpds_bytecode::{Module, Test as TestBlock};
+use parking_lot::Mutex;
+use std::collections::VecDeque;
+use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
+
+/// How much of a failed test's output is shown. One that prints in an endless loop must not fill the memory.
+const MAX_OUTPUT: usize = 64 << 10;
 
 /// Run `test` blocks, each under several schedules
 #[derive(Args)]
@@ -90,7 +97,7 @@ impl Test {
 
     /// The error is what the run printed, and why it failed.
     fn attempt(&self, module: &Module, test: &TestBlock, seed: Option<u64>) -> Result<(), String> {
-        let output = Buffer::default();
+        let output = Tail::default();
         let (sender, receiver) = mpsc::channel();
         let (module, function, sink) = (module.clone(), test.function, output.clone());
         // A run that is over time cannot be stopped, so it is left behind until the command ends.
@@ -104,8 +111,33 @@ impl Test {
     }
 }
 
+/// The end of what a run printed, and how many bytes came before that.
+#[derive(Clone, Default)]
+struct Tail(Arc<Mutex<(usize, VecDeque<u8>)>>);
+
+impl Tail {
+    fn text(&self) -> String {
+        let (dropped, kept) = &mut *self.0.lock();
+        let note = if *dropped > 0 { format!("[{dropped} earlier bytes are not shown]\n") } else { String::new() };
+        note + &String::from_utf8_lossy(kept.make_contiguous())
+    }
+}
+
+impl io::Write for Tail {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let (dropped, kept) = &mut *self.0.lock();
+        kept.extend(bytes);
+        *dropped += kept.drain(..kept.len().saturating_sub(MAX_OUTPUT)).len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// The error is empty if the VM has said why already.
-fn run_once(module: Module, function: u32, seed: Option<u64>, output: &Buffer) -> Result<(), String> {
+fn run_once(module: Module, function: u32, seed: Option<u64>, output: &Tail) -> Result<(), String> {
     let sync = seed.is_some_and(|seed| seed % 2 == 0);
     let engine = if seed.is_some() { Engine::Tiered } else { Engine::Jit };
     let config = Config { seed, sync, audit: seed.is_some(), ..Config::default() };

@@ -32,6 +32,28 @@ fn every_module_checks_without_a_warning() {
     }
 }
 
+/// Built-ins trust their signatures, so each of these would corrupt memory or lose a session.
+#[test]
+fn misuse_is_refused() {
+    let imports = "import std.map.{Map}; import std.bytes.{Bytes}; import std.parallel.{Task};";
+    for (code, module, function) in [
+        ("linear", "map", "fn f(tasks: Map(Int, Task(Int))) {}"),
+        ("linear", "stream", "fn f() { let numbers = stream.range(0, 1); }"),
+        ("linear", "fs", r#"fn f() { let a = fs.open("a").unwrap(); let b = a; a.read(); }"#),
+        ("type", "map", "fn f(m: &Map(Int, Nat)) { map.insert::[Int, Int](m, 1, -1); }"),
+        ("type", "map", "fn f() { let m = map.new(); m.insert([1], 1); }"),
+        ("name", "map", "fn f(m: &Map(Int, Int)) -> Int { m.key_at(3) }"),
+        ("unproved", "bytes", "fn f(data: Bytes) -> Int { data.at(0) }"),
+        ("unproved", "bytes", "fn f(data: Bytes(2)) -> Bytes { data.slice(1, 3) }"),
+        ("unproved", "random", "fn f() -> Int { random.new().int(1, 1) }"),
+        ("unproved", "math", "fn f() -> String { math.to_radix(1, 37) }"),
+    ] {
+        let source = format!("import std.{module}; {imports} {function}");
+        let checked = Compiler::with_options(Options::default()).check_bytes("main.mpds".as_ref(), source.as_bytes());
+        assert!(checked.render(false).contains(&format!("error[{code}]")), "{function}: {}", checked.render(false));
+    }
+}
+
 #[test]
 fn its_own_tests_pass() {
     let report = Project::new(&[]).mpdsc(&["test", repository("tests/library").to_str().unwrap()]).success();

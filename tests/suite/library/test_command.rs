@@ -50,14 +50,16 @@ fn every_way_of_not_ending_well_fails() {
         roles Desk { Caller, Clerk }
         protocol Call for Desk { end at Caller; }
         test "thread" { spawn(|| panic("in a thread")); }
+        test "loud" { println("x".repeat(1000000)); panic("at last"); }
         test "exit" { process.exit(0); }
         test "stuck" { let desk: Service(Clerk, Call) = service("desk"); desk.accept().wait(); }
         test "endless" { time.sleep(100000); }
     "#;
     let report = Project::new(&[("a.mpds", source)]).mpdsc(&["test", "--timeout", "1"]).stdout;
-    for reason in ["in a thread", "exited, with status 0", "every thread waits", "within 1 s", "0 passed, 4 failed"] {
+    for reason in ["in a thread", "exited, with status 0", "every thread waits", "within 1 s", "0 passed, 5 failed"] {
         assert!(report.contains(reason), "{reason}: {report}");
     }
+    assert!(report.contains("are not shown") && report.contains("at last") && report.len() < 100_000);
 }
 
 #[test]
