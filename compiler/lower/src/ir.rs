@@ -61,8 +61,9 @@ impl Shape {
 #[derive(Clone, Copy, Debug)]
 pub enum Op {
     Instr(Instr<Value>),
-    /// A load that takes over the reference of its place, which is about to be overwritten.
-    Adopt(Instr<Value>),
+    /// A load that takes over the reference of its place, which is about to be overwritten, and the shape of what
+    /// it loads if that is known.
+    Adopt(Instr<Value>, Option<Shape>),
     Field {
         dst: Value,
         object: Value,
@@ -116,7 +117,7 @@ impl Inst {
     pub fn values(&self, mut visit: impl FnMut(Value, Access)) {
         match self.op {
             Op::Instr(instr) => instr.registers(&self.list, visit),
-            Op::Adopt(instr) => instr.registers(&self.list, |value, access| visit(value, adopted(access))),
+            Op::Adopt(instr, _) => instr.registers(&self.list, |value, access| visit(value, adopted(access))),
             Op::Field { dst, object, .. } => {
                 visit(dst, Access::Lend);
                 visit(object, Access::Read);
@@ -133,7 +134,7 @@ impl Inst {
     /// Replaces values in the order in which `values` visits them.
     pub fn map(&mut self, mut replace: impl FnMut(Value, Access) -> Value) {
         match &mut self.op {
-            Op::Instr(instr) | Op::Adopt(instr) => {
+            Op::Instr(instr) | Op::Adopt(instr, _) => {
                 *instr = instr.rewrite(&mut InPlace { list: &mut self.list, replace: &mut replace });
             }
             Op::Field { dst, object, .. } => {
@@ -161,7 +162,7 @@ impl Inst {
 
     pub fn def(&self) -> Option<Value> {
         match self.op {
-            Op::Instr(instr) | Op::Adopt(instr) => instr.def(),
+            Op::Instr(instr) | Op::Adopt(instr, _) => instr.def(),
             Op::Field { dst, .. } | Op::With { dst, .. } => Some(dst),
             Op::Hold(_) | Op::Retain(_) => None,
         }
@@ -172,7 +173,7 @@ impl Inst {
         match self.op {
             Op::Instr(instr) => instr.effect() == Effect::Pure,
             Op::Field { .. } => true,
-            Op::Adopt(_) | Op::With { .. } | Op::Hold(_) | Op::Retain(_) => false,
+            Op::Adopt(..) | Op::With { .. } | Op::Hold(_) | Op::Retain(_) => false,
         }
     }
 

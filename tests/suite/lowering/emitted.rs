@@ -93,3 +93,14 @@ fn a_function_is_copied_for_the_roles_that_it_is_given() {
         }"#;
     assert!(listing(text, "produce").contains("role 1, role 0"), "{}", listing(text, "produce"));
 }
+
+#[test]
+fn a_struct_in_an_array_is_fetched_once_for_a_run_of_updates() {
+    let body = r#"
+        let all = [Point { x: 1.0, y: 2.0 }];
+        for i in 0..all.len() { all[i].x += all[i].y; all[i].y += all[i].x; all[i].x += 1.0; }
+        spawn(|| println("${all[0].x}"));"#;
+    let code = listing(&format!("struct Point {{ x: Float, y: Float }} fn main() {{ {body} }}"), "main(");
+    let count = |name: &str| code.matches(&format!("  {name} ")).count();
+    assert_eq!(["Get", "Unique", "Set", "SetField"].map(count), [2, 1, 1, 3], "{code}");
+}

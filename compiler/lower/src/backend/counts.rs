@@ -182,7 +182,9 @@ impl Counter<'_> {
             Op::Instr(Instr::Drop { src }) if dies(self, src) => return self.free(src, self.heirs(src)),
             Op::Instr(Instr::Drop { src }) => return self.expire(&[src], live),
             Op::With { .. } => return self.count_update(inst, live),
-            Op::Field { object, shape, .. } if self.shape(object).is_none() => {
+            Op::Field { object, shape, .. } | Op::Adopt(Instr::Get { dst: object, .. }, Some(shape))
+                if self.shape(object).is_none() =>
+            {
                 self.shapes.insert(object, (self.block, shape));
             }
             Op::Instr(Instr::Unbox { dst, src }) if dies(self, src) => {

@@ -98,7 +98,7 @@ impl Emitter<'_> {
     fn inst(&mut self, inst: &Inst, owned: Set) {
         let instr = match inst.op {
             Op::Instr(Instr::Move { dst, src }) if self.is_in_place(dst, src) => return,
-            Op::Instr(instr) | Op::Adopt(instr) => instr,
+            Op::Instr(instr) | Op::Adopt(instr, _) => instr,
             Op::Field { dst, object, slot, .. } => Instr::Field { dst, object, slot },
             Op::Retain(value) => Instr::Copy { dst: value, src: value },
             Op::With { .. } | Op::Hold(_) => unreachable!("counting references leaves none"),

@@ -50,7 +50,7 @@ fn may_remove_element(body: &Body, inst: &Inst) -> bool {
     match inst.op {
         Op::Instr(Pop { dst, .. }) => body.values.kind(dst) == Kind::Word,
         Op::Instr(Call { .. } | CallExtern { .. }) => inst.list.iter().any(|&arg| body.values.kind(arg) == Kind::Word),
-        Op::Adopt(_) | Op::Instr(ReplaceAny { .. } | PopAny { .. } | CallClosure { .. }) => true,
+        Op::Adopt(..) | Op::Instr(ReplaceAny { .. } | PopAny { .. } | CallClosure { .. }) => true,
         _ => false,
     }
 }

@@ -2,6 +2,7 @@
 
 mod conventions;
 mod counts;
+mod elements;
 mod emit;
 mod lending;
 mod liveness;
@@ -51,6 +52,7 @@ fn compile(body: &mut Body, graph: &Graph, counted: &[bool], takes: &[Vec<bool>]
     body.blocks.iter().for_each(|block| block.uses(|_| bound += 2));
     let mut sets = Sets::new(bound);
     counts::count_references(body, graph, &mut sets, counted, takes);
+    elements::reuse_elements(body);
     let registers = registers::allocate(body, graph, &mut sets);
     limits::REGISTERS.check(registers.kinds.len() + emit::SPARE_REGISTERS, body.sites[0].span)?;
     Ok(emit::emit(body, graph, &sets, registers))

@@ -13,7 +13,7 @@ enum Source<'a> {
 
 fn has_no_effect(inst: &Inst) -> bool {
     use Instr::*;
-    let only_reads = matches!(inst.op, Op::Instr(Length { .. } | Concat { .. }));
+    let only_reads = matches!(inst.op, Op::Instr(Length { .. } | Get { .. } | Concat { .. }));
     only_reads || inst.is_pure() || inst.allocates()
 }
 

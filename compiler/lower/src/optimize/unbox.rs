@@ -1,13 +1,13 @@
 //! Keeps tuples, small structs and boxed numbers in registers.
 //!
-//! Folding reads the fields of an object that was just made. These two passes bring the making and the reading together:
+//! Folding reads the fields of an object that was just made. These passes bring the making and the reading together:
 //! jumps pass an object's fields instead of the object, and an object is made only where it is needed whole.
 
 use super::fold::escaping_uses;
 use crate::graph::Graph;
 use crate::ir::{BlockId, Body, Exit, Inst, Op, Shape, Value, Values};
 use mpds_bytecode::{Access, Instr, Kind};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::mem;
 
 /// An object with more fields is cheaper to pass whole.
@@ -15,8 +15,41 @@ const MOST_FIELDS: u8 = 8;
 
 /// Tells whether it changed anything. The blocks and their order stay.
 pub fn unbox(body: &mut Body, graph: &Graph) -> bool {
+    if rebuild_elements(body) {
+        return true;
+    }
     let usage = usage(body);
     sink(body, graph, &usage) || split(body, graph, &usage)
+}
+
+/// An object that an array also holds cannot change in place, so an update of it is a new object.
+fn rebuild_elements(body: &mut Body) -> bool {
+    let reads = body.insts().filter(|inst| matches!(inst.op, Op::Instr(Instr::Get { .. })));
+    let elements: FxHashSet<Value> = reads.filter_map(Inst::def).collect();
+    let mut changed = false;
+    for block in body.blocks.iter_mut().filter(|_| !elements.is_empty()) {
+        for inst in mem::take(&mut block.insts) {
+            match inst.op {
+                Op::With { dst, object, slot, value, shape }
+                    if elements.contains(&object) && shape.size <= MOST_FIELDS =>
+                {
+                    let split = Split { form: Form::Object(shape), tag: 0, is_held: false };
+                    let mut fields = split.take_apart(object, &mut body.values, &mut block.insts);
+                    fields[usize::from(slot)] = value;
+                    let words = shape.words;
+                    block.insts.push(Inst::listing(fields, inst.site, |fields| Instr::New {
+                        dst,
+                        tag: 0,
+                        words,
+                        fields,
+                    }));
+                    changed = true;
+                }
+                _ => block.insts.push(inst),
+            }
+        }
+    }
+    changed
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

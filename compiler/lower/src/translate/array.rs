@@ -3,7 +3,7 @@
 use super::control::Count;
 use super::flow::Builder;
 use super::types::{Class, element};
-use crate::ir::{Op, Value};
+use crate::ir::{Op, Shape, Value};
 use mpds_bytecode::{Instr, Kind};
 use mpds_core::{Expr, Ty};
 
@@ -32,21 +32,22 @@ impl<'a> Builder<'_, 'a> {
     }
 
     /// Gives the old element.
-    pub fn replace(&mut self, array: Value, index: Value, value: Value, class: Class) -> Value {
+    pub fn replace(&mut self, array: Value, index: Value, value: Value, ty: &Ty) -> Value {
+        let class = self.class(ty);
         let src = self.convert(value, class.kind());
         if class == Class::Any {
             return self.define(Kind::Word, |dst| Instr::ReplaceAny { dst, array, index, src });
         }
-        let old = self.lift(array, index, class);
+        let old = self.lift(array, index, class, self.unit.types.sole_shape(ty));
         self.emit(Instr::Set { array, index, src });
         old
     }
 
     /// Takes an element whose place will be set before the thread can stop. The class is not `Any`.
-    pub fn lift(&mut self, array: Value, index: Value, class: Class) -> Value {
+    pub fn lift(&mut self, array: Value, index: Value, class: Class, shape: Option<Shape>) -> Value {
         let dst = self.body.values.fresh(class.kind());
         let get = Instr::Get { dst, array, index };
-        self.push(if class == Class::Word { Op::Adopt(get) } else { Op::Instr(get) });
+        self.push(if class == Class::Word { Op::Adopt(get, shape) } else { Op::Instr(get) });
         dst
     }
 
@@ -85,7 +86,7 @@ impl<'a> Builder<'_, 'a> {
             }
             ("len", &[array]) => self.define(Kind::Int, |dst| Instr::Length { dst, array }),
             ("pop", &[array]) => self.pop(array, class),
-            ("replace", &[array, index, value]) => self.replace(array, index, value, class),
+            ("replace", &[array, index, value]) => self.replace(array, index, value, element(first)),
             ("push", &[array, value]) => {
                 self.append(array, value, class);
                 unit

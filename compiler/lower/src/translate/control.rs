@@ -294,7 +294,7 @@ impl<'a> Builder<'_, 'a> {
             let value = match class {
                 // An array of raw numbers has no room for a hole.
                 Class::Any if moves => this.pop(array, class),
-                _ if moves => this.replace(array, index, hole, class),
+                _ if moves => this.replace(array, index, hole, element(&source.ty)),
                 _ => this.get(array, index, class),
             };
             this.bind(variable, value);

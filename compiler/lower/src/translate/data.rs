@@ -124,9 +124,9 @@ impl<'a> Builder<'_, 'a> {
         let (array, ty) = self.follow(self.read(local), &self.local(local).ty, &path[..place])?;
         let fields = &path[place + 1..];
         if fields.is_empty() {
-            self.replace(array, index, value, self.class(&source.ty));
+            self.replace(array, index, value, &source.ty);
         } else {
-            let old = self.lift(array, index, Class::Word);
+            let old = self.lift(array, index, Class::Word, None);
             let src = self.updated(old, element(&ty), fields, value)?;
             self.emit(Instr::Set { array, index, src });
         }

@@ -118,6 +118,16 @@ impl<'a> Types<'a> {
         layout
     }
 
+    /// That of every value of a type, if there is one.
+    pub fn sole_shape(&self, ty: &Ty) -> Option<Shape> {
+        let layout = match *ty {
+            Ty::Tuple(ref fields) => Layout::of_tuple(fields.len()),
+            Ty::Data(data, _) if self.atoms_and_objects(data) == (0, 1) => self.layout(data, 0),
+            _ => return None,
+        };
+        Some(layout.shape)
+    }
+
     /// Of a tuple or a struct: its layout, and the type of one field.
     pub fn project(&self, ty: &Ty, field: u32) -> (Layout, Ty) {
         match ty {
