@@ -237,3 +237,22 @@ fn a_function_with_many_places_to_wait_resumes_at_each() {
     );
     check(&source, 0, "48000\n");
 }
+
+#[test]
+fn an_unrolled_loop_can_be_left_in_any_round() {
+    let source = r#"
+        fn first_multiple(of: Int, from: Int) -> Int {
+            var n = from;
+            loop { n += 1; if n & 1 == 1 { continue; } if n & of == 0 { break; } }
+            n
+        }
+        fn doubled(times: Int) -> Int { var n = 1; for i in 0..times { n *= 2; } n }
+        fn main() {
+            var sum = 0;
+            for from in 0..10_000 { sum += first_multiple(14, from) + doubled(from % 9); }
+            println("${sum}");
+            for times in 61..66 { show(try(|| doubled(times))); }
+        }"#;
+    let sum: i64 = (0..10_000).map(|from| (from / 16 + 1) * 16 + (1 << (from % 9))).sum();
+    check(source, 0, &format!("{sum}\n{}\n{}\n{}", 1i64 << 61, 1i64 << 62, "integer overflow\n".repeat(3)));
+}

@@ -104,7 +104,8 @@ impl<'a> Translator<'a> {
             may_go_on,
             |_| [],
             |this| {
-                let stack = this.ins().get_stack_pointer(I64);
+                // A loop uses no more stack.
+                let stack = if pause == Pause::Entry { this.ins().get_stack_pointer(I64) } else { this.int(-1) };
                 let exit = this.call_rarely(helpers::poll, stack);
                 this.unless_returned(pause, exit, exit);
                 []

@@ -16,6 +16,7 @@ mod session;
 mod switch;
 mod translate;
 mod unit;
+mod unroll;
 
 use backend::Backend;
 use mpds_engine::{Compiler, Point, Program};

@@ -4,6 +4,7 @@ use crate::builder::word_offset;
 use crate::cycle::Cycle;
 use crate::session::Messaging;
 use crate::unit::Unit;
+use crate::unroll::{Place, Unrolled};
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self, Block, InstBuilder, Value, types::I32};
 use cranelift_codegen::isa::{CallConv, TargetIsa};
@@ -53,9 +54,12 @@ pub(crate) struct Translator<'a> {
     pub(crate) habit: Habit,
     /// Of a unit that has one point to resume at.
     pub(crate) cycle: Option<Cycle<'a>>,
-    blocks: FxHashMap<u32, Block>,
+    unrolled: Unrolled,
+    /// Where the block that is being translated starts, once the unit's entry is done.
+    leader: Option<Place>,
+    blocks: FxHashMap<Place, Block>,
     /// The leaders that have been reached and not yet translated.
-    pending: BTreeSet<u32>,
+    pending: BTreeSet<Place>,
 }
 
 pub(crate) fn translate(
@@ -68,7 +72,8 @@ pub(crate) fn translate(
     let mut native = ir::Function::with_name_signature(Default::default(), unit.signature(program));
     let mut scratch = FunctionBuilderContext::new();
     let function = program.function(unit.function());
-    let mut leaders = FxHashSet::default();
+    let unrolled = Unrolled::of(function);
+    let mut leaders: FxHashSet<u32> = unrolled.ends().collect();
     for instr in &function.code {
         instr.targets(&function.tables, |target| _ = leaders.insert(target));
     }
@@ -94,6 +99,8 @@ pub(crate) fn translate(
         descent: None,
         habit: program.habit(unit.function(), |pc| cycle.as_ref().is_none_or(|cycle| cycle.contains(pc))),
         cycle,
+        unrolled,
+        leader: None,
         blocks: FxHashMap::default(),
         pending: BTreeSet::new(),
     };
@@ -112,8 +119,8 @@ impl Translator<'_> {
             Unit::Call(_) => self.start(&params),
             Unit::Resume(points) => self.resume(points, params[0], params[1], params[2]),
         }
-        while let Some(pc) = self.pending.pop_first() {
-            self.run_from(pc);
+        while let Some(leader) = self.pending.pop_first() {
+            self.run_from(leader);
         }
         self.pad_native_frame();
         self.builder.seal_all_blocks();
@@ -121,9 +128,10 @@ impl Translator<'_> {
 
     /// The block that starts at an instruction, which becomes a leader if it is not one.
     pub(crate) fn block_at(&mut self, pc: u32) -> Block {
-        *self.blocks.entry(pc).or_insert_with(|| {
+        let place = self.leader.map_or((pc, 0), |leader| self.unrolled.follow(leader, pc));
+        *self.blocks.entry(place).or_insert_with(|| {
             self.leaders.insert(pc);
-            self.pending.insert(pc);
+            self.pending.insert(place);
             self.builder.create_block()
         })
     }
@@ -134,10 +142,10 @@ impl Translator<'_> {
     }
 
     /// Translates from a leader up to the next one.
-    fn run_from(&mut self, leader: u32) {
+    fn run_from(&mut self, leader @ (pc, copy): Place) {
         self.builder.switch_to_block(self.blocks[&leader]);
-        self.pc = leader;
-        if self.loop_heads.contains(&leader) {
+        (self.leader, self.pc) = (Some(leader), pc);
+        if copy == 0 && self.loop_heads.contains(&pc) {
             self.poll(Pause::Loop);
         }
         loop {
