@@ -251,7 +251,10 @@ impl<'a> Globals<'a> {
     }
 
     pub fn reference(&self, id: ItemId, written: usize) -> ItemRef {
-        ItemRef { id, name: self.item(id).ast.name.name.clone(), written }
+        let item = self.item(id).ast;
+        let is_measured = matches!(&item.kind, ItemKind::ExternType { params, owned: false }
+            if matches!(&params[..], [length] if length.sort == ast::Sort::Int));
+        ItemRef { id, name: item.name.name.clone(), written, is_measured }
     }
 
     pub fn module_at(&self, path: &str) -> Option<usize> {

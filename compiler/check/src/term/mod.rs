@@ -115,6 +115,8 @@ pub struct ItemRef {
     pub name: Name,
     /// How many of its arguments are written; the hidden ones follow.
     pub written: usize,
+    /// It is a plain value whose one argument is its length, as `Bytes(n)`. That is forgotten where an `Int`'s index is.
+    pub is_measured: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

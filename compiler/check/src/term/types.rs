@@ -91,10 +91,14 @@ impl Term {
         }
     }
 
-    /// Without the `Int` and `Bool` indices of a value and of what it returns.
+    /// Without the `Int`, `Bool` and `Bytes` indices of a value and of what it returns.
     pub fn forgotten(&self) -> Term {
         match self.head() {
             Head::Int | Head::Bool if !self.args().is_empty() => Term::leaf(self.head().clone()),
+            Head::Data(data) if data.is_measured => {
+                let length = Term::fresh("", Sort::Int);
+                Term::exists(vec![length.clone()], Term::truth(true), Term::raw(self.head().clone(), [length]))
+            }
             Head::Tuple => Term::raw(Head::Tuple, self.args().iter().map(Term::forgotten).collect::<Vec<_>>()),
             _ => match self.signature() {
                 Some(mut signature) => {
