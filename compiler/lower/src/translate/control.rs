@@ -73,7 +73,7 @@ impl<'a> Builder<'_, 'a> {
                 let (array, index) = (self.value_as(array, Kind::Word)?, self.value_as(index, Kind::Int)?);
                 self.get(array, index, self.class(&expr.ty))
             }
-            ExprKind::Primitive(primitive, operands) => self.primitive(*primitive, operands)?,
+            ExprKind::Primitive(primitive, operands) => self.primitive(*primitive, operands, &expr.ty)?,
             ExprKind::Session(operation, operands) => {
                 let result = self.session(*operation, operands, self.kind(&expr.ty))?;
                 self.hold(result, &expr.ty);

@@ -6,7 +6,7 @@ use super::Translator;
 use super::types::Class;
 use crate::ir::{BlockId, Body, Exit, Inst, Literal, Op, Site, Test, Value};
 use crate::limits::Limit;
-use mpds_bytecode::{Constant, Instr, Kind, List};
+use mpds_bytecode::{Constant, Instr, Kind, List, Operand, Role};
 use mpds_core::{Function, FunctionId, Local, LocalId, LoopId, Ownership, Ty};
 use mpds_syntax::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -107,8 +107,20 @@ impl<'t, 'a> Builder<'t, 'a> {
         self.body.blocks[self.block].insts.push(inst);
     }
 
+    /// Boxes or unboxes the operands that the instruction needs in another kind.
     pub fn emit(&mut self, instr: Instr<Value>) {
-        self.push(Op::Instr(instr));
+        let mut kinds = Vec::new();
+        instr.operands(&mut |operand| match operand {
+            Operand::Register(_, _, kind) => kinds.push(kind),
+            Operand::Role(Role::In(_)) => kinds.push(Some(Kind::Int)),
+            _ => {}
+        });
+        let (mut inst, mut kinds) = (Inst::of(instr, self.site()), kinds.into_iter());
+        inst.map(|value, access| match kinds.next().flatten() {
+            Some(kind) if access.reads() => self.convert(value, kind),
+            _ => value,
+        });
+        self.body.blocks[self.block].insts.push(inst);
     }
 
     pub fn define(&mut self, kind: Kind, make: impl FnOnce(Value) -> Instr<Value>) -> Value {

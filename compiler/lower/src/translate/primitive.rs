@@ -8,7 +8,7 @@ use mpds_bytecode::{Constant, Instr, Kind};
 use mpds_core::{Expr, ExprKind, Primitive, Ty};
 
 impl<'a> Builder<'_, 'a> {
-    pub fn primitive(&mut self, primitive: Primitive, operands: &'a [Expr]) -> Option<Value> {
+    pub fn primitive(&mut self, primitive: Primitive, operands: &'a [Expr], result: &Ty) -> Option<Value> {
         use Primitive::*;
         match primitive {
             Concat => self.concat(operands),
@@ -25,18 +25,19 @@ impl<'a> Builder<'_, 'a> {
                 Some(self.truth(test, outcome))
             }
             _ => {
+                let ty = shared_type(operands).unwrap_or(result);
                 let values = self.values(operands)?;
                 let (a, b) = (values[0], values[values.len() - 1]);
-                Some(match (primitive, self.body.values.kind(a)) {
+                Some(match (primitive, ty) {
                     (BoolToInt, _) => a,
                     (Length, _) => self.define(Kind::Int, |dst| Instr::Length { dst, array: a }),
                     (IntToFloat, _) => self.define(Kind::Float, |dst| Instr::IntToFloat { dst, a }),
                     (FloatToInt, _) => self.define(Kind::Int, |dst| Instr::FloatToInt { dst, a }),
                     (Not, _) => {
-                        let b = self.int(if operands[0].ty == Ty::Bool { 1 } else { -1 });
+                        let b = self.int(if *ty == Ty::Bool { 1 } else { -1 });
                         self.define(Kind::Int, |dst| Instr::Xor { dst, a, b })
                     }
-                    (_, Kind::Float) => self.define(Kind::Float, |dst| on_floats(primitive, dst, a, b)),
+                    (_, Ty::Float) => self.define(Kind::Float, |dst| on_floats(primitive, dst, a, b)),
                     _ => self.define(Kind::Int, |dst| on_ints(primitive, dst, a, b)),
                 })
             }
@@ -45,7 +46,8 @@ impl<'a> Builder<'_, 'a> {
 
     /// A test, and how it comes out if the comparison holds.
     pub fn comparison(&mut self, primitive: Primitive, operands: &'a [Expr]) -> Option<(Test, bool)> {
-        let (a, b) = (self.value(&operands[0])?, self.value(&operands[1])?);
+        let kind = shared_type(operands).map_or(Kind::Word, |ty| self.kind(ty));
+        let (a, b) = (self.value_as(&operands[0], kind)?, self.value_as(&operands[1], kind)?);
         let (a, b) = self.comparable(a, b);
         let test = match primitive {
             Primitive::Less => Test::Compare(Relation::Less, a, b),
@@ -122,6 +124,11 @@ impl<'a> Builder<'_, 'a> {
         }
         Some(self.place(done)?[0])
     }
+}
+
+/// An operand's type is `Any` if it was inferred only from the other's.
+fn shared_type(operands: &[Expr]) -> Option<&Ty> {
+    operands.iter().map(|operand| &operand.ty).find(|ty| !matches!(ty, Ty::Any | Ty::Never))
 }
 
 fn on_ints(primitive: Primitive, dst: Value, a: Value, b: Value) -> Instr<Value> {
