@@ -279,6 +279,9 @@ impl Checker<'_> {
                     Argument::Place(place) => place,
                     Argument::Value(value) => self.place_of(value),
                 };
+                if self.globals.holding(&self.resolve(&place.shape)).owned {
+                    self.learn(&param.ty, &place.shape, Learning::Types);
+                }
                 applied.setup.append(&mut place.setup);
                 applied.args.push(super::unreachable(place.span));
                 applied.types.push(Term::error());
