@@ -349,6 +349,16 @@ impl Checker<'_> {
         let problem = format!("{what} is `{own}` on this path, but `{wanted}` on another");
         let (error, _) =
             self.under(exit, |checker| checker.describe_mismatch(&cause, problem, exit.span, &mut printer));
+        let error = match types[arm].head() {
+            Head::Chan => {
+                error.help("the paths must meet at one step: move what depends on the condition into its arms")
+            }
+            Head::Array => error.help(format!(
+                "to let the lengths differ, write the type `{}`",
+                super::loop_head::without_length(&types[arm])
+            )),
+            _ => error,
+        };
         self.findings.diagnostics.push(error.label(meeting.exits[other].span, "the other path"));
         Term::error()
     }

@@ -45,9 +45,15 @@ pub struct Plan<'a> {
     typed: Vec<(usize, &'a Static, Term)>,
     /// The endpoints that go through a protocol's `for` in step with the loop.
     in_step: Vec<(usize, Endpoint, Front)>,
+    /// The variables that the last try found to be moved in a round.
+    pub lost: Vec<usize>,
 }
 
 impl Plan<'_> {
+    pub fn is_in_step(&self) -> bool {
+        !self.in_step.is_empty()
+    }
+
     fn describes(&self, variable: usize) -> bool {
         self.typed.iter().any(|typed| typed.0 == variable) || self.in_step.iter().any(|in_step| in_step.0 == variable)
     }
@@ -95,6 +101,7 @@ impl Checker<'_> {
             assigned,
             typed: Vec::new(),
             in_step: Vec::new(),
+            lost: Vec::new(),
         };
         for invariant in &written.invariants {
             let Invariant::Type(name, ty) = invariant else { continue };
@@ -314,19 +321,21 @@ impl Checker<'_> {
     /// Checks that each path to the next round comes back to the head. Tells whether the head can stay as it is.
     pub(super) fn check_rounds(
         &mut self,
-        plan: &Plan<'_>,
+        plan: &mut Plan<'_>,
         head: &LoopHead,
         next: Option<&Term>,
         rounds: Vec<Exit>,
         mark: &Mark,
     ) -> bool {
         let (mut revisions, mut stuck) = (Vec::new(), Vec::new());
+        plan.lost.clear();
         for round in &rounds {
             let variables: Vec<usize> = round.changes.iter().map(|(variable, _)| *variable).collect();
             let before: Vec<State> = variables.iter().map(|&variable| self.state(variable).clone()).collect();
             self.enter(round.clone());
             for (&variable, before) in variables.iter().zip(&before) {
                 let revised = self.comes_back(plan, head, variable, before, round.span, &mut stuck);
+                plan.lost.extend((before.moved.is_none() && self.state(variable).moved.is_some()).then_some(variable));
                 revisions.extend(revised.into_iter().map(|revision| (variable, revision)));
             }
             for (variable, endpoint, front) in &plan.in_step {
@@ -399,10 +408,14 @@ impl Checker<'_> {
         if let Err(cause) = self.settled(|checker| checker.coerce(&ty, goal)) {
             let reported = self.findings.diagnostics.len();
             self.report_misfit(&cause, &format!("when the loop goes round, {name}"), &ty, goal, end);
-            let advice = format!(
-                "to let its type change from round to round, write `invariant {}: ..`",
-                self.body.variables[variable].name.name
-            );
+            let own = &self.body.variables[variable].name.name;
+            let advice = match ty.head() {
+                Head::Array => format!(
+                    "to let it grow or shrink, declare it as `{own}: {}`, or give the loop an `invariant`",
+                    without_length(&ty)
+                ),
+                _ => format!("to let its type change from round to round, write `invariant {own}: ..`"),
+            };
             self.findings.diagnostics[reported..].iter_mut().for_each(|error| error.help = Some(advice.clone()));
             revisions.extend(before.elastic.then_some(Revision::Widen));
             stuck.extend((*ty.head() == Head::Chan && *before.ty.head() == Head::Chan).then_some(variable));

@@ -5,14 +5,14 @@ use super::join::Fallback;
 use super::loop_head::{Plan, Range};
 use super::matches::Scrutinee;
 use super::places::{Lock, field_path};
-use super::variables::{Access, let_node, unnamed};
+use super::variables::{Access, binding, let_node};
 use super::{Mode, Value, Want, after, if_node, node, unit};
 use crate::checker::Checker;
 use crate::elaborate::plain_name;
 use crate::term::{Head, Sort, Term};
-use mpds_core::{Expr, ExprKind as Node, LocalId, LoopId, Ty};
+use mpds_core::{Expr, ExprKind as Node, LocalId, LoopId, Primitive, Ty};
 use mpds_syntax::ast::{self, ExprKind, Ident, Literal, LoopHead, Name};
-use mpds_syntax::{Code, Span};
+use mpds_syntax::{Code, Diagnostic, Span};
 
 pub struct OpenLoop {
     id: LoopId,
@@ -32,8 +32,16 @@ pub struct OpenLoop {
 /// What a loop goes through, evaluated once.
 enum Source {
     Nothing,
-    Range { lo: Expr, hi: Expr },
-    Each { array: Expr, element: Term },
+    Range {
+        lo: Expr,
+        hi: Expr,
+    },
+    /// `counter` holds the index, if an endpoint goes through a protocol's `for` in step with the loop.
+    Each {
+        array: Expr,
+        element: Term,
+        counter: Option<LocalId>,
+    },
 }
 
 /// One try at a loop's body.
@@ -41,6 +49,11 @@ struct Trial {
     variable: LocalId,
     body: Expr,
     exits: Vec<Exit>,
+}
+
+/// A loop's index that the program cannot name. The checker may still need it, to address a role.
+fn counter_name(span: Span) -> Ident {
+    Ident { name: "_".into(), span }
 }
 
 impl Checker<'_> {
@@ -52,9 +65,15 @@ impl Checker<'_> {
         let id = LoopId(self.body.loop_count);
         self.body.loop_count += 1;
         let (mut setup, locks) = (Vec::new(), self.body.locks.len());
-        let (source, range, rest) = self.loop_source(written, &mut setup);
+        let (mut source, range, rest) = self.loop_source(written, &mut setup);
         let first_left = rest.unwrap_or(self.body.variables.len());
         let mut plan = self.plan_loop(written, range, span);
+        if let Source::Each { counter, .. } = &mut source
+            && plan.is_in_step()
+        {
+            let local = *counter.insert(self.new_local("", &Term::leaf(Head::Int), false));
+            setup.push(let_node(binding(local), node(Node::Int(-1), Ty::Int, span)));
+        }
         let entry = self.mark();
         let mut trial = loop {
             let frame = self.frame();
@@ -91,6 +110,8 @@ impl Checker<'_> {
         }
         let ty = self.join(&entry, trial.exits, Fallback::default());
         self.release(rest);
+        // These have been reported, and whatever became of them would only be reported again.
+        plan.lost.iter().for_each(|&variable| self.retype(variable, &Term::error()));
         let (variable, body) = (trial.variable, Box::new(trial.body));
         let kind = match source {
             Source::Nothing => Node::Loop { id, body },
@@ -111,8 +132,8 @@ impl Checker<'_> {
                 let [lo, hi] =
                     [lo, hi].map(|bound| self.expr(bound, Want::Type(&Term::leaf(Head::Int), "the bound of a range")));
                 let index = |bound: &Value| bound.ty.index().cloned().unwrap_or_else(Term::error);
-                let name = plain_name(variable).cloned().unwrap_or_else(|| unnamed(variable.span));
-                if name.name.is_empty()
+                let name = plain_name(variable).cloned().unwrap_or_else(|| counter_name(variable.span));
+                if plain_name(variable).is_none()
                     && !matches!(variable.kind, ast::PatternKind::Wildcard | ast::PatternKind::Error)
                 {
                     self.error(Code::Type, variable.span, "a `for` over a range takes a name or `_`");
@@ -126,10 +147,18 @@ impl Checker<'_> {
                 let mut value = self.visit(place.root, &place.steps, place.span).value;
                 if *value.ty.head() != Head::Array {
                     self.report_kind(&value.ty, array.span, "a `for` goes through a range or an array");
-                    return (Source::Each { array: value.code, element: Term::error() }, None, None);
+                    return (Source::Each { array: value.code, element: Term::error(), counter: None }, None, None);
                 }
                 let (element, mut rest) = (value.ty.arg(0).clone(), None);
-                if self.is_owned(&element) {
+                if self.is_owned(&element) && !self.can_move(place.root, &place.steps) {
+                    let error = Diagnostic::new(
+                        Code::Linear,
+                        array.span,
+                        "a `for` takes owned elements out of their array, and this one is only borrowed",
+                    );
+                    self.report(error.help("go through the indices, as in `for i in 0..a.len()`, and use `a[i]`"));
+                    return (Source::Each { array: value.code, element: Term::error(), counter: None }, None, None);
+                } else if self.is_owned(&element) {
                     value.code.kind = self.move_out(place.root, &place.steps, place.span);
                     rest = self.hold(&value);
                 } else {
@@ -141,7 +170,8 @@ impl Checker<'_> {
                         reason: "this loop is going through it",
                     });
                 }
-                (Source::Each { array: value.code, element }, None, rest)
+                let range = Range { name: counter_name(array.span), lo: Term::number(0), hi: value.ty.arg(1).clone() };
+                (Source::Each { array: value.code, element, counter: None }, Some(range), rest)
             }
         }
     }
@@ -152,7 +182,7 @@ impl Checker<'_> {
         self.approach(plan);
         let index = plan.range.as_ref().map(|range| {
             let index =
-                Term::fresh(if range.name.name.is_empty() { "i".into() } else { range.name.name.clone() }, Sort::Int);
+                Term::fresh(if range.name.name == "_" { "i".into() } else { range.name.name.clone() }, Sort::Int);
             self.facts.assume(&index.within(&range.lo, &range.hi));
             index
         });
@@ -173,13 +203,23 @@ impl Checker<'_> {
         let (written, mut setup) = (plan.written, Vec::new());
         let mut local = LocalId(0);
         match (&written.head, source, index.zip(plan.range.as_ref())) {
-            (_, _, Some((index, range))) => {
+            (LoopHead::Range { .. }, _, Some((index, range))) => {
                 let ty = Term::int_of(index.clone());
                 local = self.new_local(&range.name.name, &ty, false);
                 let variable = self.declare(&range.name, local, &ty, Access::Own);
                 self.body.variables[variable].used = true;
             }
-            (LoopHead::Each { pattern, .. }, Source::Each { element, .. }, _) => {
+            (LoopHead::Each { pattern, .. }, Source::Each { element, counter, .. }, range) => {
+                if let (Some(counter), Some((index, range))) = (*counter, range) {
+                    let int = |kind| node(kind, Ty::Int, pattern.span);
+                    let next = int(Node::Primitive(Primitive::Add, vec![int(Node::Local(counter)), int(Node::Int(1))]));
+                    setup.push(node(
+                        Node::Assign { value: Box::new(next), local: counter, path: Vec::new() },
+                        Ty::Unit,
+                        pattern.span,
+                    ));
+                    self.declare(&range.name, counter, &Term::int_of(index.clone()), Access::Own);
+                }
                 local = self.new_local("", element, false);
                 let ty = self.open_value(element);
                 let kind = if self.is_owned(&ty) { Node::Move(local) } else { Node::Local(local) };

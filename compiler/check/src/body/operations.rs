@@ -16,6 +16,9 @@ use mpds_syntax::{Code, Diagnostic, Span};
 /// How many conditions, one inside another, the compiler tests at run time for one operation.
 const MOST_BRANCHES: usize = 4;
 
+const NO_JUMP: &str = "the checker finds an endpoint's own turn only in a protocol's `for`, from roles such as `Worker[a + i]`; \
+elsewhere, pass the other turns in a loop with an `invariant`, or in a `proof fn`";
+
 #[derive(Clone, Copy)]
 pub enum Operation<'a> {
     Send(&'a Value),
@@ -253,12 +256,15 @@ impl Checker<'_> {
             .as_ref()
             .filter(|_| branches > 0 && !operation.is_proof())
             .and_then(|condition| self.witness(condition, span).ok());
-        let (Some(condition), Some(test)) = (condition, test) else {
-            return Err(Box::new(self.wrong_step(variable, &advance, operation, span)));
+        let error = Box::new(self.wrong_step(variable, &advance, operation, span));
+        let (Some(condition), Some(test)) = (condition.clone(), test) else {
+            return Err(if condition.is_some() && branches == 0 { Box::new(error.help(NO_JUMP)) } else { error });
         };
         self.inference.undo(inference);
         self.rewind(&mark);
+        // Where branching never comes to an end, the first step says more than the last one tried.
         self.perform_both_ways(variable, operation, (&condition, test), span, branches - 1)
+            .map_err(|inner| if inner.help.as_deref() == Some(NO_JUMP) { Box::new(error.help(NO_JUMP)) } else { inner })
     }
 
     /// Makes the branch that the user left out.

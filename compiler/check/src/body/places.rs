@@ -408,8 +408,8 @@ impl Checker<'_> {
             let Access::Part(whole, within) = &self.body.variables[alias].access else { continue };
             if (*whole == root && overlap(within, steps)) || lost.contains(whole) {
                 lost.push(alias);
+                self.touch_alone(alias, &[], Change::Replace, span);
                 if self.state(alias).moved.is_none() {
-                    self.touch_alone(alias, &[], Change::Replace, span);
                     self.state_mut(alias).moved = Some(span);
                 }
             }

@@ -189,7 +189,8 @@ impl Globals<'_> {
             if silently[index].iter().any(|&next| component[next] == component[index]) {
                 let name = &self.items[index].ast.name;
                 let message = format!("`{}` can reach itself with no message or choice between", name.name);
-                self.report(Diagnostic::new(Code::IllFormed, name.span, message));
+                let error = Diagnostic::new(Code::IllFormed, name.span, message);
+                self.report(error.note("a protocol parameter counts as possibly empty, and so does a `for`, whatever the `if`s around it say"));
                 summary.unguarded = true;
             }
         }

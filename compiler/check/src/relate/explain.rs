@@ -67,7 +67,10 @@ impl Checker<'_> {
         if !actual.has_error() && !expected.has_error() {
             let is_arithmetic = matches!(cause, Mismatch::Unproved(_));
             let shown = if is_arithmetic || expected.index().is_some() { actual.clone() } else { actual.forgotten() };
-            let problem = format!("{what} must be `{}`, but is `{}`", printer.show(&expected), printer.show(&shown));
+            let problem = match cause {
+                Mismatch::NotCopyable(_) => format!("{what} must be a value that can be copied"),
+                _ => format!("{what} must be `{}`, but is `{}`", printer.show(&expected), printer.show(&shown)),
+            };
             self.report_with(cause, problem, span, &mut printer);
         }
         self.give_up_on(&expected);

@@ -174,7 +174,7 @@ impl Checker<'_> {
         for role in &roles {
             let mut edges = Vec::new();
             edges_of(&endpoint.roles, role.head(), endpoint.roles.only_role().is_some(), &mut edges);
-            for solution in edges.iter().filter_map(|edge| role.arg(0).minus(edge).root_for(&index)) {
+            for solution in edges.iter().flat_map(|edge| near_roots(&role.arg(0).minus(edge), &index)) {
                 if !solution.mentions_since(start) && !found.iter().any(|known| known.same(&solution)) {
                     found.push(solution);
                 }
@@ -204,5 +204,22 @@ fn edges_of(set: &Term, role: &Head, is_singleton: bool, edges: &mut Vec<Term>) 
             edges.extend(set.args().iter().flat_map(|bound| [bound.clone(), bound.offset(-1)]));
         }
         _ => set.args().iter().for_each(|part| edges_of(part, role, is_singleton, edges)),
+    }
+}
+
+/// Values of `index` at which a term may become 0, or stop being 0. They are only guesses.
+fn near_roots(term: &Term, index: &Term) -> Vec<Term> {
+    let linear = term.linear();
+    let mut varying = linear.parts.iter().filter(|(_, atom)| atom.mentions(index));
+    let (Some((factor, atom)), None) = (varying.next(), varying.next()) else { return Vec::new() };
+    let root =
+        Term::arithmetic(Head::Divide, &term.split_off(atom).1.scaled(-factor.signum()), &Term::number(factor.abs()));
+    match (atom.head(), atom.args().get(1).and_then(Term::constant)) {
+        (Head::Var(_), _) => vec![root],
+        (Head::Divide, Some(divisor @ 1..)) => {
+            let dividends = [0, divisor - 1].map(|remainder| root.scaled(divisor).offset(remainder));
+            dividends.iter().flat_map(|dividend| near_roots(&atom.arg(0).minus(dividend), index)).collect()
+        }
+        _ => Vec::new(),
     }
 }

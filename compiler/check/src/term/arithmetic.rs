@@ -122,10 +122,4 @@ impl Term {
         let coefficient = found.map_or(0, |index| linear.parts.remove(index).0);
         (coefficient, linear.into_term())
     }
-
-    /// The value of `variable` that makes this 0, if the variable stands in it once, times 1 or -1.
-    pub fn root_for(&self, variable: &Term) -> Option<Term> {
-        let (coefficient, rest) = self.split_off(variable);
-        (coefficient.abs() == 1 && !rest.mentions(variable)).then(|| rest.scaled(-coefficient))
-    }
 }
