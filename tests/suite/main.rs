@@ -3,6 +3,7 @@
 mod support;
 
 mod bytecode;
+mod checker;
 mod compile;
 mod engines;
 mod instructions;
