@@ -25,7 +25,7 @@ const READING: Side = Side { direct: layout::ENDPOINT_INCOMING, first: layout::E
 const WRITING: Side = Side { direct: layout::ENDPOINT_OUTGOING, first: layout::ENDPOINT_FIRST_WRITTEN };
 
 /// Whether a lane is that between roles 0 and 1, if the instruction tells.
-fn is_direct(from: Role, to: Role) -> Option<bool> {
+pub(crate) fn is_direct(from: Role, to: Role) -> Option<bool> {
     match (from, to) {
         (Role::Plain(from), Role::Plain(to)) => Some(from.min(to) == 0 && from.max(to) == 1),
         (Role::Plain(2..), _) | (_, Role::Plain(2..)) => Some(false),

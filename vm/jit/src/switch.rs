@@ -1,11 +1,13 @@
 //! Waking a thread, parking this one and going on to the next, all without leaving native code.
 
 use crate::builder::word_offset;
+use crate::lane::is_direct;
 use crate::translate::Translator;
 use crate::unit::{RESUME_PARAMS, signature};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use mpds_bytecode::Instr;
 use mpds_engine::{Exit, Habit, Pause, Point, RESUME, offsets};
 use mpds_runtime::layout::{self, control};
 use mpds_runtime::{Reply, Worker};
@@ -111,12 +113,14 @@ impl Translator<'_> {
         let [thread, slot, word] = arguments.map(|_| self.builder.append_block_param(switch, I64));
         self.jump(switch, &arguments);
         self.builder.switch_to_block(switch);
-        self.publish(thread, slot, word);
+        let instr = self.function.code[self.pc as usize];
+        let in_pair = matches!(instr, Instr::Receive { from, to, .. } if is_direct(from, to) == Some(true));
+        self.publish(thread, slot, word, in_pair && self.habit == Habit::Waits);
         self.run_next();
     }
 
     /// Puts a thread whose frames are saved in a slot. If the slot has changed, the scheduler runs it again.
-    fn publish(&mut self, thread: Value, slot: Value, old: Value) {
+    fn publish(&mut self, thread: Value, slot: Value, old: Value, may_be_held: bool) {
         let nothing = self.int(Reply::WAIT.0 as i64);
         self.store(thread, layout::THREAD_MAILBOX, nothing);
         let place = self.ins().band_imm_s(old, control::PLACE as i64);
@@ -125,13 +129,19 @@ impl Translator<'_> {
 
         let (plain, atomic, parked, changed) =
             (self.next_block(), self.cold_block(), self.next_block(), self.cold_block());
-        let (company, accompanied) = (self.worker_field(layout::WORKER_ALONE), self.cold_block());
-        let alone = self.compare(IntCC::Equal, company, control::VACANT as i64);
-        self.branch(alone, plain, accompanied);
-        self.enter(accompanied);
-        let held = self.worker_field(layout::WORKER_HELD);
-        let is_held = self.ins().icmp(IntCC::Equal, held, slot);
-        self.branch(is_held, plain, atomic);
+        let is_alone = |this: &mut Self| {
+            let company = this.worker_field(layout::WORKER_ALONE);
+            this.compare(IntCC::Equal, company, control::VACANT as i64)
+        };
+        let is_held = |this: &mut Self| {
+            let held = this.worker_field(layout::WORKER_HELD);
+            this.ins().icmp(IntCC::Equal, held, slot)
+        };
+        let (likely, otherwise) = (if may_be_held { is_held(self) } else { is_alone(self) }, self.cold_block());
+        self.branch(likely, plain, otherwise);
+        self.enter(otherwise);
+        let other = if may_be_held { is_alone(self) } else { is_held(self) };
+        self.branch(other, plain, atomic);
         self.enter(plain);
         self.store(slot, 0, new);
         self.jump(parked, &[]);

@@ -75,7 +75,7 @@ impl Worker {
         self.start(&[closure, endpoint]);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn start(&mut self, words: &[Value]) -> Task {
         Self::hand_over(words[0]);
         let task = self.new_thread(self.entry, words);
@@ -86,7 +86,7 @@ impl Worker {
         task
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new_thread(&mut self, resume: Resume, words: &[Value]) -> Task {
         let thread = self.heap.allocate_thread();
         // SAFETY: the memory is fresh, and stays where it is.

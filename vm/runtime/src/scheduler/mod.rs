@@ -66,16 +66,24 @@ impl Worker {
         let stop = if self.watched { self.resume_watched(task) } else { self.resume(task) };
         // Native code may have gone straight on to other threads.
         let task = Task(self.current);
+        // Two tests are predicted better than a table of jumps.
+        if stop == Stop::Done {
+            self.finish(task);
+        } else if stop != Stop::Parked {
+            self.put_aside(task, stop);
+        }
+    }
+
+    #[inline(never)]
+    fn put_aside(&mut self, task: Task, stop: Stop) {
         match stop {
-            Stop::Parked => {}
             Stop::Wait if self.commit(task) => {}
             Stop::Wait => self.queues.push_ready(task),
-            Stop::Done => self.finish(task),
             Stop::Yield => {
                 task.get().mailbox = Reply::WAIT;
                 self.queues.push_expired(task);
             }
-            Stop::Failed => self.finish_failed(task),
+            _ => self.finish_failed(task),
         }
     }
 

@@ -81,15 +81,27 @@ impl Cursor {
 
     /// The start and the size of this slot's chunk. It takes a walk to the trailer.
     #[inline]
-    pub(super) fn chunk(mut self) -> (Cursor, Size) {
+    pub(super) fn chunk(self) -> (Cursor, Size) {
+        let trailer = self.trailer();
+        let size = trailer.load() >> LENGTH_SHIFT;
+        (trailer.start(size), size)
+    }
+
+    #[inline]
+    fn trailer(mut self) -> Cursor {
         loop {
             let word = self.load();
-            if Value::from_word(word).is_none() && word >> LENGTH_SHIFT != 0 {
-                let size = word >> LENGTH_SHIFT;
-                return (Cursor(self.0.wrapping_sub(words(size) - 1)), size);
+            if word >> LENGTH_SHIFT != 0 && Value::from_word(word).is_none() {
+                return self;
             }
             self = self.next();
         }
+    }
+
+    /// The start of the chunk that this is the trailer of.
+    #[inline]
+    fn start(self, size: Size) -> Cursor {
+        Cursor(self.0.wrapping_sub(words(size) - 1))
     }
 }
 
@@ -111,9 +123,15 @@ impl Worker {
     /// Frees the chunk of a slot, which nobody else can reach.
     #[inline(always)]
     pub(super) fn free_chunk(&mut self, slot: Cursor) {
-        let (start, size) = slot.chunk();
+        let trailer = slot.trailer();
         // SAFETY: the caller's promise, and the size that it was made with.
-        unsafe { self.heap.free(start.0.cast_mut().cast(), words(size)) };
+        let mut free = |size| unsafe { self.heap.free(trailer.start(size).0.cast_mut().cast(), words(size)) };
+        // Short sessions have only the first two, whose lists are then known without waiting for the load.
+        match trailer.load() >> LENGTH_SHIFT {
+            BARE => free(BARE),
+            SMALLEST => free(SMALLEST),
+            size => free(size),
+        }
     }
 
     /// Changes a slot that was just seen to hold `old`, unless the other end has changed it first.
