@@ -1,6 +1,7 @@
 //! Sends and receives that need no call: the runtime's `try_push`, `try_pop` and `try_listen` in native code.
 //!
-//! Each goes to `done` with the instruction's result set, or to `slow` with nothing changed, or parks the thread.
+//! Each parks the thread, or goes to `slow` with nothing changed, or goes to `done`. It passes that the message if it has
+//! a parameter, and otherwise sets the instruction's result.
 
 use crate::session::Messaging;
 use crate::translate::Translator;
@@ -38,7 +39,7 @@ extern "C" fn hand_over(_: &mut Worker, message: Word) {
 }
 
 impl Translator<'_> {
-    fn has_short_cut(&self, instr: Instr) -> bool {
+    pub(crate) fn has_short_cut(&self, instr: Instr) -> bool {
         match instr {
             Instr::Send { .. } | Instr::Receive { .. } => self.links.messaging != Messaging::Watched,
             Instr::ReceiveBroadcast { .. } => self.links.messaging == Messaging::Buffered,
@@ -52,10 +53,9 @@ impl Translator<'_> {
         self.resumed && self.has_short_cut(instr) && !matches!(instr, Instr::Send { .. })
     }
 
-    /// Translates the short cut, if the instruction has one. `operands` are those of the runtime's operation.
-    pub(crate) fn short_cut(&mut self, instr: Instr, operands: &[Value], slow: Block, done: Block) -> bool {
+    /// `operands` are those of the runtime's operation.
+    pub(crate) fn short_cut(&mut self, instr: Instr, operands: &[Value], slow: Block, done: Block) {
         match instr {
-            _ if !self.has_short_cut(instr) => return false,
             Instr::Send { from, to, value, .. } => {
                 if self.kind(value) == Kind::Word {
                     self.hand_over(operands[3]);
@@ -76,7 +76,6 @@ impl Translator<'_> {
             }
             _ => unreachable!("no other has a short cut"),
         }
-        true
     }
 
     /// Blocks for a message that goes through the buffer and for one that a thread waits for. The rarer is cold.
@@ -221,7 +220,9 @@ impl Translator<'_> {
     fn take(&mut self, cursor: Value, dst: Reg, copies: bool, done: Block) -> (Value, Value) {
         let (slot, word) = self.look_at(cursor);
         let (present, empty) = self.buffered_and_waiting_blocks();
-        let value = if self.kind(dst) == Kind::Int {
+        let passes = !self.builder.block_params(done).is_empty();
+        let kind = if passes { Kind::Word } else { self.kind(dst) };
+        let value = if kind == Kind::Int {
             // One test finds both that there is a message and that it has no box.
             let is_small = self.ins().band_imm_u(word, 1);
             self.branch(is_small, present, empty);
@@ -231,14 +232,16 @@ impl Translator<'_> {
             let is_control = self.is_stop(word);
             self.branch(is_control, empty, present);
             self.enter(present);
-            if copies && self.kind(dst) == Kind::Word {
+            if copies && kind == Kind::Word {
                 self.retain(word);
             }
-            self.unbox(self.kind(dst), word, !copies)
+            self.unbox(kind, word, !copies)
         };
         self.advance(cursor, slot);
-        self.set(dst, value);
-        self.jump(done, &[]);
+        if !passes {
+            self.set(dst, value);
+        }
+        self.jump(done, passes.then_some(value).as_slice());
         self.enter(empty);
         (slot, word)
     }

@@ -4,6 +4,7 @@ use crate::builder::word_offset;
 use crate::helpers::Rare;
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use mpds_bytecode::{Instr, Kind, Role};
 use mpds_engine::{Context, Exit, Pause, offsets};
@@ -74,15 +75,31 @@ type Operation = (*const (), Option<Rare>);
 
 impl Translator<'_> {
     pub(crate) fn session_instruction(&mut self, instr: Instr) -> bool {
+        self.communicate(instr, self.ends_round(instr))
+    }
+
+    /// With `again`, what is received goes to [`resume_again`](Self::resume_again), and not to the next instruction.
+    fn communicate(&mut self, instr: Instr, again: bool) -> bool {
         let Some((operation, operands)) = self.operation(instr) else { return false };
-        let (slow, done) = (self.cold_block(), self.next_block());
-        if self.short_cut(instr, &operands, slow, done) {
-            self.enter(slow);
-            self.operate(instr, operation, &operands);
-            self.jump(done, &[]);
-            self.enter(done);
-        } else {
-            self.operate(instr, (operation.0, None), &operands);
+        if !self.has_short_cut(instr) {
+            let reply = self.operate(instr, (operation.0, None), &operands);
+            self.take_reply(instr, reply);
+            return true;
+        }
+        let (slow, done) = (self.cold_block(), if again { self.cold_block() } else { self.next_block() });
+        let received = again.then(|| self.builder.append_block_param(done, I64));
+        self.short_cut(instr, &operands, slow, done);
+        self.enter(slow);
+        let reply = self.operate(instr, operation, &operands);
+        if !again {
+            self.take_reply(instr, reply);
+        }
+        self.jump(done, again.then_some(reply).as_slice());
+        self.enter(done);
+        if let Some(message) = received {
+            self.resume_again(message);
+            let unreachable = self.cold_block();
+            self.enter(unreachable);
         }
         true
     }
@@ -92,8 +109,10 @@ impl Translator<'_> {
         match instr {
             Instr::Send { .. } | Instr::Receive { .. } => {
                 let (operation, operands) = self.operation(instr).expect("these two are operations");
-                self.operate(instr, operation, &operands);
+                let reply = self.operate(instr, operation, &operands);
+                self.take_reply(instr, reply);
             }
+            Instr::ReceiveBroadcast { .. } => _ = self.communicate(instr, false),
             _ => self.instruction(instr),
         }
     }
@@ -123,8 +142,8 @@ impl Translator<'_> {
         })
     }
 
-    /// Has the runtime perform an instruction.
-    fn operate(&mut self, instr: Instr, operation: Operation, operands: &[Value]) {
+    /// Has the runtime perform an instruction, and gives the reply if that completes.
+    fn operate(&mut self, instr: Instr, operation: Operation, operands: &[Value]) -> Value {
         let reply = match operation {
             (_, Some(rare)) => {
                 let area = self.context_field(offsets::ARGUMENTS);
@@ -137,7 +156,7 @@ impl Translator<'_> {
             Instr::Send { value, .. } | Instr::Broadcast { value, .. } if self.kind(value) != Kind::Word => {
                 operands.last().copied()
             }
-            Instr::Fork { .. } => return self.take_reply(instr, reply),
+            Instr::Fork { .. } => return reply,
             _ => None,
         };
         let stopped = self.is_stop(reply);
@@ -145,7 +164,7 @@ impl Translator<'_> {
             let waits = this.compare(IntCC::Equal, reply, Reply::WAIT.0 as i64);
             this.wait_or_fail(waits, message);
         });
-        self.take_reply(instr, reply);
+        reply
     }
 
     fn role(&mut self, role: Role) -> Value {

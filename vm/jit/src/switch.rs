@@ -80,27 +80,52 @@ impl Translator<'_> {
         self.either(fits, |this| [this.push_frame(thread, new_len, point)], |this| [this.spill(point)])[0]
     }
 
+    /// Whether the current instruction is the wait that this unit resumes.
+    fn is_at_own_point(&self) -> bool {
+        self.cycle.as_ref().is_some_and(|cycle| cycle.point.pc == self.pc && cycle.point.pause == Pause::Waiting)
+    }
+
+    /// Saves the frame that this unit resumed, which is still in its place, by writing what may have changed.
+    fn update(&mut self, frame: Value, point: &Point) {
+        for (place, &register) in point.saved.iter().enumerate() {
+            if self.cycle.as_ref().is_none_or(|cycle| cycle.writes(register)) {
+                self.store_registers(frame, word_offset(place), &[register]);
+            }
+        }
+    }
+
+    /// Whether this is where a loop that waits in nearly every round comes back to the wait. It is better not closed:
+    /// Cranelift would hoist work out of it, cold paths included, that each resumption then pays for.
+    pub(crate) fn ends_round(&self, instr: Instr) -> bool {
+        self.habit == Habit::Waits && self.is_at_own_point() && self.parks_at(instr)
+    }
+
+    /// Starts this unit anew, as if the thread had waited for a message.
+    pub(crate) fn resume_again(&mut self, message: Value) {
+        let (point, thread) = (self.point(Pause::Waiting), self.worker_field(layout::WORKER_CURRENT));
+        let len = self.load_as(I32, thread, layout::THREAD_LEN);
+        let frame = self.stack_at(thread, len);
+        self.update(frame, point);
+        let end = self.ins().iadd_imm_s(frame, i64::from(word_offset(point.size as usize)));
+        let own = self.links.waits.iter().rfind(|wait| wait.0 == std::ptr::from_ref(point).addr());
+        let unit = self.import(own.expect("a unit is declared first").2, signature(RESUME_PARAMS));
+        let address = self.address(point);
+        self.ins().return_call(unit, &[end, address, message]);
+    }
+
     /// Waits at the current instruction, as the receiver in a slot, with `link` as the thread's.
     pub(crate) fn park(&mut self, seen: (Value, Value), link: Value, slow: Block) {
         let (point, thread) = (self.point(Pause::Waiting), self.worker_field(layout::WORKER_CURRENT));
         let special = self.load(thread, layout::THREAD_EXTRA);
         self.branch_if(special, slow);
         let (new_len, overflows) = self.extended(thread, point);
-        match self.cycle.as_ref().filter(|cycle| std::ptr::eq(cycle.point, point)) {
-            // The frame that this unit resumed is still there, and only what has changed is written.
-            Some(cycle) => {
-                let changed: Vec<_> =
-                    point.saved.iter().enumerate().filter(|&(_, &saved)| cycle.writes(saved)).collect();
-                let frame = self.push_frame(thread, new_len, point);
-                changed
-                    .into_iter()
-                    .for_each(|(place, &saved)| self.store_registers(frame, word_offset(place), &[saved]));
-            }
-            None => {
-                self.branch_if(overflows, slow);
-                let frame = self.push_frame(thread, new_len, point);
-                self.fill(frame, point, None);
-            }
+        if self.is_at_own_point() {
+            let frame = self.push_frame(thread, new_len, point);
+            self.update(frame, point);
+        } else {
+            self.branch_if(overflows, slow);
+            let frame = self.push_frame(thread, new_len, point);
+            self.fill(frame, point, None);
         }
         self.store(thread, layout::THREAD_LINK, link);
 
