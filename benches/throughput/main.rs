@@ -28,13 +28,15 @@ macro_rules! workloads {
     };
 }
 
-const WORKLOADS: [Workload; 6] = workloads! {
+const WORKLOADS: [Workload; 8] = workloads! {
     "pingpong": 1_000_000 rounds of 2 messages,
     "stream": 5_000_000 rounds of 1 messages,
     "broadcast": 500_000 rounds of 8 messages,
     "delegation": 500_000 rounds of 3 messages,
     "cut": 200_000 rounds of 1 cuts,
     "spawn": 1_000_000 rounds of 1 threads,
+    "fork": 1_000_000 rounds of 1 sessions,
+    "service": 1_000_000 rounds of 1 sessions,
 };
 
 fn bench(criterion: &mut Criterion) {

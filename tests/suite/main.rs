@@ -10,5 +10,6 @@ mod instructions;
 mod library;
 mod lowering;
 mod runtime;
+mod nats;
 mod trace;
 mod vm;

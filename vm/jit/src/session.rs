@@ -47,6 +47,8 @@ operations! {
     close(chan: Word, at: i64);
     wait(chan: Word, at: i64);
     fork(cast: Word, set: Word, closure: Word);
+    request(service: Word, role: i64, closure: Word);
+    accept(service: Word);
 }
 
 /// The operands after the endpoint, of an operation that is called rarely.
@@ -134,6 +136,10 @@ impl Translator<'_> {
             }
             Instr::Close { chan, at } => ((close as _, None), vec![self.get(chan), self.role(at)]),
             Instr::Wait { chan, at } => ((wait as _, None), vec![self.get(chan), self.role(at)]),
+            Instr::Request { service, role, closure } => {
+                ((request as _, None), vec![self.get(service), self.get(role), self.get(closure)])
+            }
+            Instr::Accept { service, .. } => ((accept as _, None), vec![self.get(service)]),
             // An observer is told the name of the cast, which only `perform` does.
             Instr::Fork { cast, set, closure, .. } if self.links.messaging != Messaging::Watched => {
                 ((fork as _, None), vec![self.get(cast), self.get(set), self.get(closure)])

@@ -150,7 +150,8 @@ impl Worker {
     }
 
     pub fn set_of(&mut self, roles: &[Role]) -> Value {
-        self.role_set(roles.iter().copied().collect())
+        let mask = roles.iter().try_fold(0, |mask, role| (0..MASK_ROLES).contains(role).then(|| mask | 1 << role));
+        mask.and_then(Value::small_int).unwrap_or_else(|| self.role_set(roles.iter().copied().collect()))
     }
 
     /// The members `lo..hi` of the family at `place`.

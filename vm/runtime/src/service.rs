@@ -217,11 +217,18 @@ impl Broker for LocalBroker {
 
     fn unmet(&self, engine: &dyn Engine) -> Vec<String> {
         let meetings = self.meetings.lock();
-        let mut lines: Vec<_> = meetings
-            .iter()
-            .filter_map(|(service, meeting)| meeting.with(|queue| describe(service, queue, engine)))
-            .collect();
-        lines.sort();
+        let described = |(service, meeting): (&Arc<Service>, &Arc<Meeting>)| {
+            Some((service.name.clone(), meeting.with(|queue| describe(service, queue, engine))?))
+        };
+        let mut waits: Vec<_> = meetings.iter().filter_map(described).collect();
+        waits.sort();
+        let mut lines = Vec::new();
+        for namesakes in waits.chunk_by(|left, right| left.0 == right.0) {
+            lines.extend(namesakes.iter().map(|(_, line)| line.clone()));
+            if namesakes.len() > 1 {
+                lines.push("these do not meet, since their protocols, statics or accepting roles differ".into());
+            }
+        }
         lines
     }
 

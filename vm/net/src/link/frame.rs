@@ -14,6 +14,8 @@ pub enum Kind {
     Done = 2,
     /// Like `Done`, but the sender has failed, and the body says why.
     Failed = 3,
+    /// Like `Data`, and the sender waits to hear that it came.
+    Urgent = 4,
 }
 
 #[derive(Debug)]
@@ -32,7 +34,8 @@ impl Frame<'_> {
         if bytes.len() < HEADER_BYTES {
             return None;
         }
-        let kind = *[Kind::Data, Kind::Resend, Kind::Done, Kind::Failed].get(usize::from(bytes.get_u8()))?;
+        let kind =
+            *[Kind::Data, Kind::Resend, Kind::Done, Kind::Failed, Kind::Urgent].get(usize::from(bytes.get_u8()))?;
         Some(Frame { kind, position: bytes.get_u64(), received: bytes.get_u64(), credit: bytes.get_u64(), body: bytes })
     }
 

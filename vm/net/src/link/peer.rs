@@ -8,6 +8,8 @@ use bytes::{Buf, Bytes, BytesMut};
 pub const WINDOW: u64 = 512 << 10;
 /// Small enough that one session's large value does not hold up the others on the connection.
 const MAX_BODY: usize = 64 << 10;
+/// However much is lost, this much may be on its way.
+const MIN_FLIGHT: u64 = 4 << 10;
 /// A peer that is silent for this many ticks in a row is lost: after 3.5 to 4 seconds.
 pub const SILENT_TICKS: u32 = 8;
 
@@ -30,6 +32,11 @@ pub struct Peer {
     sent: u64,
     /// The greatest credit that the peer has stated.
     credit: u64,
+    /// After a loss, how much may be on its way. A broker drops a reader for which too much is pending, and would do so
+    /// again and again if each resend were as large.
+    flight: Option<u64>,
+    /// It grows once a tick, and only when bytes are confirmed.
+    may_widen: bool,
 
     /// The incoming stream, up to `received`.
     inbox: BytesMut,
@@ -116,6 +123,7 @@ impl Peer {
             return;
         }
         self.silence += 1;
+        self.may_widen = true;
         if self.silence >= SILENT_TICKS {
             self.left = Some((Fate::Lost, 0));
         }
@@ -135,13 +143,26 @@ impl Peer {
         if frame.received > self.written().min(self.limit()) {
             return Err("a frame confirms bytes that were never sent");
         }
+        if frame.received > self.acknowledged && std::mem::take(&mut self.may_widen) {
+            self.flight = self.flight.map(|flight| flight + flight / 4).filter(|&flight| flight < WINDOW);
+        }
         self.outbox.advance(frame.received.saturating_sub(self.acknowledged) as usize);
         self.acknowledged = self.acknowledged.max(frame.received);
         self.sent = self.sent.max(self.acknowledged);
         self.credit = self.credit.max(frame.credit);
         match frame.kind {
             Kind::Data => return self.accept_data(frame.position, frame.body),
-            Kind::Resend => self.sent = self.acknowledged,
+            Kind::Urgent => {
+                self.owes_heartbeat = true;
+                return self.accept_data(frame.position, frame.body);
+            }
+            Kind::Resend => {
+                let less = self.flight.unwrap_or(WINDOW) / 4;
+                if self.sent - self.acknowledged > less {
+                    self.flight = Some(less.max(MIN_FLIGHT));
+                }
+                self.sent = self.acknowledged;
+            }
             Kind::Done | Kind::Failed => {
                 let cause = || Fate::Failed(printable(frame.body));
                 self.left.get_or_insert_with(|| {
@@ -174,7 +195,8 @@ impl Peer {
     }
 
     fn sendable(&self) -> usize {
-        if self.left.is_some() { 0 } else { self.written().min(self.limit()).saturating_sub(self.sent) as usize }
+        let end = self.written().min(self.limit()).min(self.acknowledged + self.flight.unwrap_or(WINDOW));
+        if self.left.is_some() { 0 } else { end.saturating_sub(self.sent) as usize }
     }
 
     /// The next frame that is due, of at most `max_bytes`. `own` is this party's fate, if it has left.
@@ -186,7 +208,10 @@ impl Peer {
             let (position, length) = (self.sent, self.sendable().min(room));
             self.owes_heartbeat = false;
             self.sent += length as u64;
-            (Kind::Data, position, &self.outbox[(position - self.acknowledged) as usize..][..length])
+            let is_held_back =
+                length > 0 && self.flight.is_some() && self.sendable() == 0 && self.sent < self.written();
+            let kind = if is_held_back { Kind::Urgent } else { Kind::Data };
+            (kind, position, &self.outbox[(position - self.acknowledged) as usize..][..length])
         } else {
             let length = if self.left.is_some() { self.sent } else { self.written() };
             match own.filter(|_| std::mem::take(&mut self.owes_farewell))? {
@@ -232,6 +257,25 @@ mod tests {
             assert_eq!(reader.fate(), Some(&Fate::Done), "seed {seed}");
             assert!(arrived == stream, "seed {seed}");
         }
+    }
+
+    #[test]
+    fn a_stream_gets_through_a_broker_that_drops_every_large_burst() {
+        let (mut writer, mut reader, mut arrived) = (Peer::default(), Peer::default(), BytesMut::new());
+        writer.write(&vec![7; 2 * WINDOW as usize]);
+        for round in 0..300 {
+            let burst = frames(&mut writer, None);
+            if burst.iter().map(Bytes::len).sum::<usize>() < 20_000 {
+                burst.iter().for_each(|frame| reader.receive(frame));
+            }
+            reader.read(&mut arrived);
+            frames(&mut reader, None).iter().for_each(|frame| writer.receive(frame));
+            if round % 30 == 0 {
+                writer.tick();
+                reader.tick();
+            }
+        }
+        assert_eq!(arrived.len() as u64, 2 * WINDOW);
     }
 
     #[test]

@@ -137,6 +137,7 @@ impl<'a> Claims<'a> {
         }
         let Node { op, text, .. } = self.protocol.node(source);
         Err(match (op, value.revealed()) {
+            (Op::Int, Static::Int(value)) if matches!(actual, Static::Hidden(_)) => format!("{value} is not a `Nat`"),
             (Op::Int, Static::Int(value)) => format!("{value} is not an `{text}`"),
             (Op::Bool, Static::Bool(value)) => format!("{value} is not a `{text}`"),
             (Op::Array, Static::Int(length)) => format!("an array of {length} is not an `{text}`"),
