@@ -61,7 +61,7 @@ impl Recorder {
         recorder
     }
 
-    /// Ends the trace, once the run has ended.
+    /// Ends the trace. If the run goes on, its messages are only counted.
     pub fn finish(&self) -> io::Result<Summary> {
         let State { threads, messages, trace, .. } = &mut *self.0.lock();
         let Some(Trace { mut chrome, .. }) = trace.take() else {

@@ -124,6 +124,24 @@ fn a_run_that_fails_leaves_a_whole_trace() {
     assert!(trace["traceEvents"].as_array().unwrap().iter().any(|event| event["name"] == "fail"));
 }
 
+#[cfg(unix)]
+#[test]
+fn a_server_that_is_told_to_end_leaves_a_whole_trace() {
+    use std::io::Read;
+    use std::os::unix::process::ExitStatusExt;
+
+    let source = r#"import std.time; fn main() { println("ready"); time.sleep(60_000); }"#;
+    let project = Project::new(&[("main.mpds", source)]);
+    let mut command = project.command(crate::support::MPDS_VM, &["run", "--trace", "run.json", "main.mpds"]);
+    let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0; 6]).unwrap();
+    // SAFETY: it touches no memory, and the child has not been waited for.
+    unsafe { libc::kill(child.id() as i32, libc::SIGTERM) };
+    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
+    let trace: Value = serde_json::from_str(&project.read("run.json")).unwrap();
+    assert!(trace["traceEvents"].as_array().unwrap().iter().any(|event| event["ph"] == "B"));
+}
+
 #[test]
 fn a_trace_never_replaces_a_program_and_must_be_writable() {
     let project = Project::new(&[("main.mpds", SHOP)]);

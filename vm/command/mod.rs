@@ -1,5 +1,7 @@
 //! The command line of `mpds-vm`.
 
+#[cfg(unix)]
+mod interrupt;
 mod load;
 mod run;
 mod watch;

@@ -37,21 +37,32 @@ impl Watch {
             return Err(refuse(&format!("{} is named like a program; name a .json file for --trace", path.display())));
         }
         let file = File::create(path).map_err(|error| cannot_write(path, &error))?;
-        Ok(Some(Arc::new(Recorder::tracing(module, file))))
+        let recorder = Arc::new(Recorder::tracing(module, file));
+        #[cfg(unix)]
+        {
+            let (recorder, path) = (recorder.clone(), path.clone());
+            super::interrupt::before_ending(move || _ = end_trace(&recorder, &path))
+                .map_err(|error| refuse(&format!("cannot watch for signals: {error}")))?;
+        }
+        Ok(Some(recorder))
     }
 
     pub(super) fn finish(&self, recorder: &Recorder, report: Option<&Report>, times: &Times) -> Result<(), i32> {
-        let path = self.trace.as_deref().unwrap_or(Path::new("the trace"));
-        let summary = recorder.finish().map_err(|error| cannot_write(path, &error))?;
-        if summary.truncated {
-            warn(&format!("{} holds only the first {MAX_EVENTS} events of the run", path.display()));
-        }
+        let summary = end_trace(recorder, self.trace.as_deref().unwrap_or(Path::new("the trace")))?;
         if let Some(report) = report.filter(|_| self.stats) {
             // If stderr is closed, there is nowhere to say so.
             _ = io::stderr().write_all(statistics(summary, report, times).as_bytes());
         }
         Ok(())
     }
+}
+
+fn end_trace(recorder: &Recorder, path: &Path) -> Result<Summary, i32> {
+    let summary = recorder.finish().map_err(|error| cannot_write(path, &error))?;
+    if summary.truncated {
+        warn(&format!("{} holds only the first {MAX_EVENTS} events of the run", path.display()));
+    }
+    Ok(summary)
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> i32 {
