@@ -89,6 +89,14 @@ pub fn check(path: &Path) -> Verdict {
         }
         fs::write(path, lines.join("\n") + "\n")?;
     }
+    for made in files_ending(page.scratch.folder(), "svg") {
+        let name = made.file_name().unwrap().to_string_lossy();
+        let (picture, shown) = (fs::read(&made)?, path.with_file_name(&*name));
+        if !text.contains(&format!("]({name})")) || fs::read(&shown).is_ok_and(|bytes| bytes == picture) {
+            continue;
+        }
+        if updating { fs::write(shown, picture)? } else { faults.push(format!("{} is out of date", shown.display())) }
+    }
     ensure(faults.is_empty(), || faults.join("\n\n"))
 }
 

@@ -50,6 +50,10 @@ impl Scratch {
         Ok(Scratch(TempDir::new()?))
     }
 
+    pub fn folder(&self) -> &Path {
+        self.0.path()
+    }
+
     pub fn write(&self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Verdict {
         let path = self.0.path().join(name);
         fs::create_dir_all(path.parent().unwrap())?;
