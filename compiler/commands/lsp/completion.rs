@@ -85,7 +85,7 @@ impl<'a> Cursor<'a> {
     /// In an import: the next part of a module's path, or between the braces what the module exports.
     fn import(&self) -> Option<Candidates<'a>> {
         let source = self.analysis.source();
-        let line = self.before.get(source.line_range(source.line_index(self.offset)).start..)?;
+        let line = self.before.get(source.line_range(source.line_index(self.offset)).start..)?.rsplit(';').next()?;
         let path = line.trim_start().strip_prefix("import").filter(|rest| rest.is_empty() || rest.starts_with(' '))?;
         if let Some((module, _)) = path.split_once(".{") {
             return Some(self.module(module.trim()).into_iter().flat_map(exports).collect());

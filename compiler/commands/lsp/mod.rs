@@ -8,14 +8,17 @@ mod diagnostics;
 mod navigation;
 mod places;
 mod scope;
+mod transport;
 mod workspace;
 
 use super::{Failure, Outcome};
 use clap::Args;
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::Receiver;
 use workspace::{Analysis, Workspace};
 
 /// Serve an editor, by the Language Server Protocol on stdin and stdout
@@ -29,31 +32,12 @@ pub struct Lsp {
 
 impl Lsp {
     pub fn run(self) -> Outcome {
-        let (connection, threads) = Connection::stdio();
-        let mut server = Server { connection, workspace: Workspace::default(), stale: BTreeSet::new() };
-        let ending = server.serve();
-        drop(server);
-        // With stdin still open the reading thread may never return, so it is left behind.
-        if !matches!(ending, Ending::Refused(_)) {
-            threads.join().map_err(|error| Failure::Misuse(format!("cannot talk to the editor: {error}")))?;
-        }
-        match ending {
-            Ending::Orderly => Ok(()),
-            Ending::Abrupt => Err(Failure::Program),
-            Ending::Refused(reason) => Err(Failure::Misuse(reason)),
-        }
+        Server { incoming: transport::incoming(), workspace: Workspace::default(), stale: BTreeSet::new() }.serve()
     }
 }
 
-enum Ending {
-    Orderly,
-    /// The editor left with no `shutdown`, for which the protocol asks for exit status 1.
-    Abrupt,
-    Refused(String),
-}
-
 struct Server {
-    connection: Connection,
+    incoming: Receiver<io::Result<Message>>,
     workspace: Workspace,
     /// The open documents whose diagnostics the editor has yet to get.
     stale: BTreeSet<String>,
@@ -62,17 +46,13 @@ struct Server {
 type Refusal = (ErrorCode, String);
 
 impl Server {
-    fn serve(&mut self) -> Ending {
-        match self.connection.initialize_start() {
-            Ok((id, _)) => self.send(Response::new_ok(id, introduction())),
-            Err(error) if error.channel_is_disconnected() => return Ending::Abrupt,
-            Err(error) => return Ending::Refused(format!("cannot talk to the editor: {error}")),
-        }
-        let mut ending = Ending::Abrupt;
+    fn serve(&mut self) -> Outcome {
+        // If the editor leaves with no `shutdown`, the protocol asks for exit status 1.
+        let mut outcome = Err(Failure::Program);
         while let Some(message) = self.next_message() {
-            match message {
+            match message.map_err(|error| Failure::Misuse(format!("cannot talk to the editor: {error}")))? {
                 Message::Request(request) if request.method == "shutdown" => {
-                    ending = Ending::Orderly;
+                    outcome = Ok(());
                     self.send(Response::new_ok(request.id, ()));
                 }
                 Message::Request(request) => self.answer(request),
@@ -81,13 +61,13 @@ impl Server {
                 Message::Response(_) => {}
             }
         }
-        ending
+        outcome
     }
 
     /// Diagnostics are worked out only while the editor is quiet, so fast typing builds no backlog.
-    fn next_message(&mut self) -> Option<Message> {
+    fn next_message(&mut self) -> Option<io::Result<Message>> {
         while !self.stale.is_empty() {
-            if let Ok(message) = self.connection.receiver.try_recv() {
+            if let Ok(message) = self.incoming.try_recv() {
                 return Some(message);
             }
             let uri = self.workspace.last_changed().and_then(|uri| self.stale.take(uri));
@@ -96,12 +76,12 @@ impl Server {
                 self.publish(&uri, found);
             }
         }
-        self.connection.receiver.recv().ok()
+        self.incoming.recv().ok()
     }
 
     fn send(&self, message: impl Into<Message>) {
         // If the editor has gone, reading will tell.
-        _ = self.connection.sender.send(message.into());
+        _ = message.into().write(&mut io::stdout().lock());
     }
 
     fn publish(&self, uri: &str, diagnostics: Value) {
@@ -141,6 +121,7 @@ impl Server {
         let missing = |what: &str| (ErrorCode::InvalidParams, format!("`{method}` needs a {what}"));
         let uri = || params["textDocument"]["uri"].as_str().ok_or_else(|| missing("textDocument"));
         let at_position: fn(&Analysis, u32) -> Value = match method {
+            "initialize" => return Ok(introduction()),
             "textDocument/formatting" => return self.with_analysis(uri()?, formatting),
             "textDocument/documentSymbol" => return self.with_analysis(uri()?, navigation::symbols),
             "textDocument/hover" => navigation::hover,

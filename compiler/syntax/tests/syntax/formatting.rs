@@ -64,6 +64,13 @@ fn the_result_does_not_depend_on_the_layout() {
 }
 
 #[test]
+fn no_space_comes_before_a_colon() {
+    let text =
+        formatted("fn f() { let a : Int = 1; var (b, c) : (Int, Int) = P { x : 1 }; 'l : loop invariant a : T {} }");
+    assert!(!text.contains(" :") && text.matches(": ").count() == 5, "{text}");
+}
+
+#[test]
 fn tokens_do_not_run_together() {
     assert_faithful(
         "fn f() { 1. .abs(); 1 .0; 1.5.abs(); - -x; | | 1; for x in 1. ..2 {} (1,); match x { (..) => 1 } }",
