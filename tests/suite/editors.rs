@@ -168,6 +168,25 @@ fn an_unfinished_function_neither_cascades_nor_hides_the_errors_of_others() {
 }
 
 #[test]
+fn in_a_large_file_an_edited_body_is_previewed_and_the_whole_check_follows() {
+    let mut editor = Editor::start();
+    let filler: String = (0..500).map(|i| format!("pub fn f{i}() -> Int {{ {i} }}\n")).collect();
+    let file = |body: &str| format!("pub fn edited() {{ {body} }}\n{filler}pub fn wrong() -> Int {{ true }}\n");
+    let lines = |found: &[Value]| found.iter().map(|it| it["range"]["start"]["line"].clone()).collect::<Vec<_>>();
+    editor.open("main.mpds", &file("missing();"));
+    assert_eq!(lines(&editor.diagnostics("main.mpds")), [0, 501]);
+    for (body, expected) in [("\n\nabsent(\"é\");", &[2, 503][..]), ("f1();", &[501])] {
+        editor.change("main.mpds", &file(body));
+        let preview = editor.diagnostics("main.mpds");
+        assert_eq!(lines(&preview), expected);
+        assert_eq!(editor.diagnostics("main.mpds"), preview);
+    }
+    // A new signature can break other functions, so the first answer is that of the whole check.
+    editor.change("main.mpds", &file("f1();").replace("f1() ->", "f1(_: Int) ->"));
+    assert_eq!(lines(&editor.diagnostics("main.mpds")), [0, 501]);
+}
+
+#[test]
 fn an_unsaved_module_counts_until_it_is_closed() {
     let mut editor = Editor::start();
     editor.open("main.mpds", "\nimport shop.protocols;\npub fn f() -> Int { protocols.tax(1) }");
@@ -250,11 +269,8 @@ fn definitions_are_found_here_in_modules_and_in_the_library() {
 }
 
 #[test]
-fn the_outline_and_the_occurrences_of_a_name() {
-    let mut editor = Editor::start();
-    let text = "fn f(‸a: Int) -> Int { a + { let a = 1; a } + a }\ntest \"t\" {}";
-    assert_eq!(editor.ask("documentHighlight", text).as_array().unwrap().len(), 3);
-    let outline = editor.ask("documentSymbol", text);
+fn the_outline_lists_the_items() {
+    let outline = Editor::start().ask("documentSymbol", "fn f() {}\ntest \"t\" {}");
     assert_eq!([&outline[0]["name"], &outline[1]["name"]], ["f", "t"]);
 }
 

@@ -45,6 +45,9 @@ pub struct Options {
     pub whole_library: bool,
     /// Fill in [`Checked::index`].
     pub index: bool,
+    /// Check the declarations, and then only the item at this place. There is no program, and nothing is called unused
+    /// that another item could use.
+    pub only: Option<Span>,
 }
 
 /// What an editor asks about.
@@ -68,6 +71,9 @@ pub struct Checked {
 pub fn check(modules: &[Module], options: &Options) -> Checked {
     let globals = Globals::collect(modules, options.index);
     globals.define_all();
+    if let Some(place) = options.only {
+        return check_only(&globals, place);
+    }
     let mut findings = Findings::default();
     let functions = check_items(&globals, options, &mut findings);
     link::report_cycles(&functions, &mut findings.diagnostics);
@@ -81,6 +87,16 @@ pub fn check(modules: &[Module], options: &Options) -> Checked {
         .then(|| link::link(&globals, functions, main, &mut findings.diagnostics))
         .filter(|_| is_clean(&findings));
     Checked { diagnostics: tidy(findings.diagnostics), program, index: findings.index }
+}
+
+fn check_only(globals: &Globals<'_>, place: Span) -> Checked {
+    let holds = |item: Span| item.file == place.file && (item.start..=item.end).contains(&place.start);
+    let mut findings = Findings::default();
+    for id in globals.item_ids().filter(|&id| holds(globals.item(id).ast.span)) {
+        findings.absorb(check_item(globals, id).1);
+    }
+    findings.absorb(std::mem::take(&mut globals.findings.lock().expect("no thread panics")));
+    Checked { diagnostics: tidy(findings.diagnostics), program: None, index: findings.index }
 }
 
 /// Checks the user's items, and then, wave by wave, the functions of the library that those call.

@@ -1,10 +1,9 @@
 //! What can be typed at the cursor. The text before it is read directly, since it seldom parses.
 
+use super::analysis::{Analysis, OPEN_FILE};
 use super::navigation::{declaration, narrowest};
 use super::scope;
-use super::workspace::{Analysis, OPEN_FILE};
 use mpds::compile::{STANDARD_LIBRARY, imported_module};
-use mpds_syntax::Span;
 use mpds_syntax::ast::{self, ExprKind, Item, ItemKind, Static, StaticKind};
 use serde_json::{Value, json};
 use std::collections::HashSet;
@@ -79,7 +78,7 @@ impl<'a> Cursor<'a> {
     }
 
     fn item(&self) -> Option<&'a Item> {
-        self.analysis.loaded.item_at(Span { file: OPEN_FILE, start: self.offset, end: self.offset })
+        self.analysis.item_at(self.offset)
     }
 
     /// In an import: the next part of a module's path, or between the braces what the module exports.

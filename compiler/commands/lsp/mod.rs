@@ -1,8 +1,9 @@
 //! `lsp`, the language server.
 //!
-//! It keeps the editor's buffers, and analyses a file when it is asked about it or when no message is waiting.
-//! Each open file is checked as the main file of its own program, so no project file is needed.
+//! Each open file is checked as the main file of its own program, so no project file is needed. Whole programs are
+//! checked on another thread, for their diagnostics. A request checks only the item that it is about.
 
+mod analysis;
 mod completion;
 mod diagnostics;
 mod navigation;
@@ -12,14 +13,19 @@ mod transport;
 mod workspace;
 
 use super::{Failure, Outcome};
+use analysis::{Analysis, OPEN_FILE};
 use clap::Args;
 use lsp_server::{ErrorCode, Message, Notification, Request, Response};
+use mpds_syntax::{Source, on_large_stack};
 use serde_json::{Value, json};
-use std::collections::BTreeSet;
-use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::Receiver;
-use workspace::{Analysis, Workspace};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+use std::{io, thread};
+use workspace::{Job, Workspace};
+
+/// After a preview, the whole check waits for a pause in the typing, so as not to compete with the next keystroke.
+const PAUSE: Duration = Duration::from_millis(300);
 
 /// Serve an editor, by the Language Server Protocol on stdin and stdout
 #[derive(Args)]
@@ -32,51 +38,94 @@ pub struct Lsp {
 
 impl Lsp {
     pub fn run(self) -> Outcome {
-        Server { incoming: transport::incoming(), workspace: Workspace::default(), stale: BTreeSet::new() }.serve()
+        let (sender, events) = mpsc::channel();
+        let reader = sender.clone();
+        thread::spawn(move || {
+            let ending = transport::read_messages(|message| _ = reader.send(Event::Message(message)));
+            _ = reader.send(Event::End(ending));
+        });
+        Server { events, sender, workspace: Workspace::default(), edited: None, is_checking: false }.serve()
     }
 }
 
+enum Event {
+    Message(Message),
+    /// Of stdin.
+    End(io::Result<()>),
+    Checked(Box<(Job, Option<Analysis>)>),
+}
+
 struct Server {
-    incoming: Receiver<io::Result<Message>>,
+    events: Receiver<Event>,
+    sender: Sender<Event>,
     workspace: Workspace,
-    /// The open documents whose diagnostics the editor has yet to get.
-    stale: BTreeSet<String>,
+    /// The document whose last edit has had no preview yet.
+    edited: Option<String>,
+    is_checking: bool,
 }
 
 type Refusal = (ErrorCode, String);
+
+/// A fault of the compiler costs one answer, not the editing session.
+fn surviving<T>(job: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(job)).ok()
+}
 
 impl Server {
     fn serve(&mut self) -> Outcome {
         // If the editor leaves with no `shutdown`, the protocol asks for exit status 1.
         let mut outcome = Err(Failure::Program);
-        while let Some(message) = self.next_message() {
-            match message.map_err(|error| Failure::Misuse(format!("cannot talk to the editor: {error}")))? {
-                Message::Request(request) if request.method == "shutdown" => {
+        loop {
+            match self.next_event() {
+                Event::Message(Message::Request(request)) if request.method == "shutdown" => {
                     outcome = Ok(());
                     self.send(Response::new_ok(request.id, ()));
                 }
-                Message::Request(request) => self.answer(request),
-                Message::Notification(notification) if notification.method == "exit" => break,
-                Message::Notification(notification) => self.notice(&notification.method, &notification.params),
-                Message::Response(_) => {}
+                Event::Message(Message::Request(request)) => self.answer(request),
+                Event::Message(Message::Notification(Notification { method, .. })) if method == "exit" => {
+                    return outcome;
+                }
+                Event::Message(Message::Notification(Notification { method, params })) => self.notice(&method, &params),
+                Event::Message(Message::Response(_)) => {}
+                Event::End(Ok(())) => return outcome,
+                Event::End(Err(error)) => return Err(Failure::Misuse(format!("cannot talk to the editor: {error}"))),
+                Event::Checked(checked) => {
+                    let (job, result) = *checked;
+                    self.is_checking = false;
+                    if let Some(found) = surviving(|| self.workspace.finish(&job, result)).flatten() {
+                        self.publish(&job.uri, found);
+                    }
+                }
             }
         }
-        outcome
     }
 
-    /// Diagnostics are worked out only while the editor is quiet, so fast typing builds no backlog.
-    fn next_message(&mut self) -> Option<io::Result<Message>> {
-        while !self.stale.is_empty() {
-            if let Ok(message) = self.incoming.try_recv() {
-                return Some(message);
-            }
-            let uri = self.workspace.last_changed().and_then(|uri| self.stale.take(uri));
-            let uri = uri.or_else(|| self.stale.pop_first())?;
-            if let Ok(found) = self.with_analysis(&uri, diagnostics::of) {
-                self.publish(&uri, found);
+    /// Work on diagnostics starts only when no message is waiting, so fast typing builds no backlog.
+    fn next_event(&mut self) -> Event {
+        if let Ok(event) = self.events.try_recv() {
+            return event;
+        }
+        if let Some(uri) = self.edited.take()
+            && let Some(found) = surviving(|| self.workspace.preview(&uri)).flatten()
+        {
+            self.publish(&uri, found);
+            if let Ok(event) = self.events.recv_timeout(PAUSE) {
+                return event;
             }
         }
-        self.incoming.recv().ok()
+        if !self.is_checking
+            && let Some(job) = self.workspace.next_job()
+        {
+            self.is_checking = true;
+            let sender = self.sender.clone();
+            thread::spawn(move || {
+                on_large_stack(|| {
+                    let result = surviving(|| job.run());
+                    _ = sender.send(Event::Checked(Box::new((job, result))));
+                });
+            });
+        }
+        self.events.recv().expect("the server itself holds a sender")
     }
 
     fn send(&self, message: impl Into<Message>) {
@@ -95,52 +144,46 @@ impl Server {
         let last_change = params["contentChanges"].as_array().and_then(|changes| changes.last());
         match (method, last_change.unwrap_or(document)["text"].as_str()) {
             ("textDocument/didOpen" | "textDocument/didChange", Some(text)) => {
-                self.stale.extend(self.workspace.edit(uri, text, document["version"].as_i64()));
+                self.workspace.edit(uri, text, document["version"].as_i64());
+                self.edited = Some(uri.to_string());
             }
             ("textDocument/didClose", _) => {
-                self.stale.extend(self.workspace.close(uri));
-                self.stale.remove(uri);
+                self.workspace.close(uri);
                 self.publish(uri, json!([]));
             }
             ("textDocument/didSave" | "workspace/didChangeWatchedFiles", _) => {
-                self.stale.extend(self.workspace.forget_analyses());
+                self.workspace.file_changed(None);
             }
             _ => {}
         }
     }
 
     fn answer(&mut self, Request { id, method, params }: Request) {
-        let response = match self.result(&method, &params) {
+        let result = surviving(|| self.result(&method, &params));
+        self.send(match result.unwrap_or(Err((ErrorCode::InternalError, "the compiler failed on this file".into()))) {
             Ok(result) => Response::new_ok(id, result),
             Err((code, message)) => Response::new_err(id, code as i32, message),
-        };
-        self.send(response);
+        });
     }
 
     fn result(&mut self, method: &str, params: &Value) -> Result<Value, Refusal> {
-        let missing = |what: &str| (ErrorCode::InvalidParams, format!("`{method}` needs a {what}"));
-        let uri = || params["textDocument"]["uri"].as_str().ok_or_else(|| missing("textDocument"));
-        let at_position: fn(&Analysis, u32) -> Value = match method {
+        let missing = |what: &str| (ErrorCode::InvalidParams, format!("`{method}` needs {what}"));
+        let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
+        let source = self.workspace.text(uri).map(|text| Source::new(uri, text)).ok_or(missing("an open document"));
+        let query: fn(&Analysis, u32) -> Value = match method {
             "initialize" => return Ok(introduction()),
-            "textDocument/formatting" => return self.with_analysis(uri()?, formatting),
-            "textDocument/documentSymbol" => return self.with_analysis(uri()?, navigation::symbols),
+            "textDocument/formatting" => return Ok(formatting(&source?)),
+            "textDocument/documentSymbol" => return Ok(navigation::symbols(&source?)),
             "textDocument/hover" => navigation::hover,
             "textDocument/definition" => navigation::definition,
-            "textDocument/documentHighlight" => navigation::occurrences,
             "textDocument/completion" => completion::at,
             _ => return Err((ErrorCode::MethodNotFound, format!("`{method}` is not supported"))),
         };
         let position = &params["position"];
-        let (line, column) =
-            position["line"].as_u64().zip(position["character"].as_u64()).ok_or(missing("position"))?;
-        self.with_analysis(uri()?, |analysis| at_position(analysis, places::offset(analysis.source(), line, column)))
-    }
-
-    /// A fault of the compiler costs one answer, not the editing session.
-    fn with_analysis(&mut self, uri: &str, query: impl FnOnce(&Analysis) -> Value) -> Result<Value, Refusal> {
-        let answer = catch_unwind(AssertUnwindSafe(|| self.workspace.analysis(uri).map(query)));
-        let answer = answer.map_err(|_| (ErrorCode::InternalError, "the compiler failed on this file".to_string()))?;
-        answer.ok_or_else(|| (ErrorCode::InvalidParams, format!("{uri} is not open")))
+        let line_and_column = position["line"].as_u64().zip(position["character"].as_u64());
+        let (line, column) = line_and_column.ok_or(missing("a position"))?;
+        let offset = places::offset(&source?, line, column);
+        Ok(query(self.workspace.focus(uri, offset), offset))
     }
 }
 
@@ -154,7 +197,6 @@ fn introduction() -> Value {
             "completionProvider": { "triggerCharacters": ["."] },
             "definitionProvider": true,
             "documentFormattingProvider": true,
-            "documentHighlightProvider": true,
             "documentSymbolProvider": true,
             "hoverProvider": true,
         },
@@ -162,9 +204,8 @@ fn introduction() -> Value {
 }
 
 /// One edit, of the lines from the first that changes to the last. There is none for a file with syntax errors.
-fn formatting(analysis: &Analysis) -> Value {
-    let source = analysis.source();
-    let Ok(formatted) = mpds_syntax::format(workspace::OPEN_FILE, &source.text) else { return Value::Null };
+fn formatting(source: &Source) -> Value {
+    let Ok(formatted) = mpds_syntax::format(OPEN_FILE, &source.text) else { return Value::Null };
     if formatted == source.text {
         return json!([]);
     }

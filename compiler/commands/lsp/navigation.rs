@@ -1,11 +1,11 @@
-//! Hover, definitions, occurrences and the outline.
+//! Hover, definitions and the outline.
 
-use super::workspace::{Analysis, OPEN_FILE};
+use super::analysis::{Analysis, OPEN_FILE};
+use super::places::range_between;
 use mpds::compile::imported_module;
-use mpds_syntax::Span;
 use mpds_syntax::ast::{Item, ItemKind};
+use mpds_syntax::{Source, Span};
 use serde_json::{Value, json};
-use std::collections::BTreeSet;
 
 /// A hover shows this much of a declaration.
 const MOST_LINES: usize = 30;
@@ -37,13 +37,6 @@ pub fn definition(analysis: &Analysis, offset: u32) -> Value {
     json!(span.and_then(|span| analysis.location(span)))
 }
 
-pub fn occurrences(analysis: &Analysis, offset: u32) -> Value {
-    let Some((_, definition)) = resolve(analysis, offset) else { return Value::Null };
-    let uses = analysis.index.uses.iter().filter(|(_, other)| *other == definition).map(|&(span, _)| span);
-    let here: BTreeSet<Span> = uses.chain([definition]).filter(|span| span.file == OPEN_FILE).collect();
-    here.into_iter().map(|span| json!({ "range": analysis.range(span) })).collect()
-}
-
 pub fn hover(analysis: &Analysis, offset: u32) -> Value {
     let item = resolve(analysis, offset).and_then(|(name, declared)| Some((name, analysis.item_named_at(declared)?)));
     let (span, text) = match (item, narrowest(&analysis.index.hovers, offset)) {
@@ -61,21 +54,26 @@ fn fenced(code: &str) -> String {
     format!("{fence}mpds\n{code}\n{fence}")
 }
 
+/// That of a function or a test.
+pub fn body(item: &Item) -> Option<Span> {
+    match &item.kind {
+        ItemKind::Function(function) => function.body.as_ref().map(|body| body.span),
+        ItemKind::Test { body } => Some(body.span),
+        _ => None,
+    }
+}
+
 /// An item as it is written, without a function's body.
 pub fn declaration(analysis: &Analysis, item: &Item) -> String {
-    let body = match &item.kind {
-        ItemKind::Function(function) => function.body.as_ref(),
-        ItemKind::Test { body } => Some(body),
-        _ => None,
-    };
-    let end = body.map_or(item.span.end, |body| body.span.start.max(item.span.start));
+    let end = body(item).map_or(item.span.end, |body| body.start.max(item.span.start));
     let mut lines = analysis.loaded.sources.text(Span { end, ..item.span }).trim_end().lines();
     let shown: Vec<&str> = lines.by_ref().take(MOST_LINES).collect();
     shown.join("\n") + lines.next().map_or("", |_| "\n    ..")
 }
 
-pub fn symbols(analysis: &Analysis) -> Value {
-    let items = analysis.loaded.modules[0].ast.items.iter().filter(|item| !item.name.name.trim().is_empty());
+pub fn symbols(source: &Source) -> Value {
+    let (file, _) = mpds_syntax::parse(OPEN_FILE, &source.text);
+    let items = file.items.iter().filter(|item| !item.name.name.trim().is_empty());
     let symbol = |item: &Item| {
         // The protocol's `SymbolKind`s.
         let kind = match item.kind {
@@ -85,7 +83,7 @@ pub fn symbols(analysis: &Analysis) -> Value {
             ItemKind::Const { .. } => 14,
             ItemKind::Struct { .. } | ItemKind::ExternType { .. } | ItemKind::Alias { .. } => 23,
         };
-        let (range, name) = (analysis.range(item.span), analysis.range(item.name.span));
+        let [range, name] = [item.span, item.name.span].map(|span| range_between(source, span.start, span.end));
         json!({ "name": item.name.name.as_str(), "kind": kind, "range": range, "selectionRange": name })
     };
     items.map(symbol).collect()

@@ -3,25 +3,19 @@
 
 use lsp_server::Message;
 use std::io::{self, BufRead, Read};
-use std::sync::mpsc::{self, Receiver};
 
 const MAX_HEADER_BYTES: u64 = 1024;
 
-/// The messages of stdin, until it ends or can no longer be followed. A thread reads ahead, so that the server can
-/// tell whether one is waiting.
-pub fn incoming() -> Receiver<io::Result<Message>> {
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || {
-        let mut stdin = io::stdin().lock();
-        while let Some(body) = read_body(&mut stdin).transpose() {
-            match body.map(|body| serde_json::from_str(&String::from_utf8_lossy(&body))) {
-                Ok(Ok(message)) => _ = sender.send(Ok(message)),
-                Ok(Err(error)) => crate::commands::complain(&format!("a message of the editor is ignored: {error}")),
-                Err(error) => return drop(sender.send(Err(error))),
-            }
+/// Passes on the messages of stdin, until it ends or can no longer be followed.
+pub fn read_messages(deliver: impl Fn(Message)) -> io::Result<()> {
+    let mut stdin = io::stdin().lock();
+    while let Some(body) = read_body(&mut stdin)? {
+        match serde_json::from_str(&String::from_utf8_lossy(&body)) {
+            Ok(message) => deliver(message),
+            Err(error) => crate::commands::complain(&format!("a message of the editor is ignored: {error}")),
         }
-    });
-    receiver
+    }
+    Ok(())
 }
 
 fn read_body(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {

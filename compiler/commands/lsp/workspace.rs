@@ -1,142 +1,130 @@
-//! The editor's buffers, and what the compiler has made of each.
+//! The editor's buffers, and which of them have yet to be checked.
 
-use super::places;
-use crate::commands::files;
-use mpds::compile::{Compiler, Index, Loaded, Options};
-use mpds_syntax::ast::Item;
-use mpds_syntax::{Diagnostic, FileId, Source, Span};
-use serde_json::{Value, json};
-use std::collections::HashMap;
+use super::analysis::{Analysis, OPEN_FILE};
+use super::{diagnostics, places};
+use mpds::compile::{Compiler, Options};
+use mpds_syntax::Span;
+use serde_json::Value;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-use std::{env, fs};
 
-/// The document that an analysis is about.
-pub const OPEN_FILE: FileId = FileId(0);
+/// A smaller document is checked whole so soon that a preview would gain nothing.
+const FEWEST_BYTES_TO_PREVIEW: usize = 10_000;
 
+#[derive(Default)]
 pub struct Workspace {
-    /// Its overlay holds the documents' texts.
-    compiler: Compiler,
-    documents: HashMap<String, Document>,
-    last_changed: Option<String>,
+    texts: HashMap<PathBuf, String>,
+    documents: BTreeMap<String, Document>,
+    /// Counts the changes to any file.
+    clock: u64,
+    /// The last query's, with its document and offset. Editors ask several things about one place.
+    focused: Option<(String, u32, Analysis)>,
 }
 
+#[derive(Default)]
 struct Document {
-    path: PathBuf,
     version: Option<i64>,
-    analysis: Option<Analysis>,
+    /// The time of the last change that can affect it, unless it has been checked since.
+    stale_since: Option<u64>,
+    /// Of the whole program. Only the document's own text may have changed since.
+    last_check: Option<Analysis>,
 }
 
-pub struct Analysis {
-    uri: String,
-    /// Its diagnostics are those of parsing and of imports.
-    pub loaded: Loaded,
-    /// The checker's.
-    pub diagnostics: Vec<Diagnostic>,
-    pub index: Index,
+/// A check of a whole program, which can run beside the server.
+pub struct Job {
+    pub uri: String,
+    started: u64,
+    compiler: Compiler,
 }
 
-impl Default for Workspace {
-    fn default() -> Workspace {
-        let compiler = Compiler::with_options(Options { index: true, ..Options::default() });
-        Workspace { compiler, documents: HashMap::new(), last_changed: None }
+impl Job {
+    pub fn run(&self) -> Analysis {
+        Analysis::of(&self.compiler, &self.uri)
     }
 }
 
 impl Workspace {
-    /// Takes a document's new text, and gives the documents whose diagnostics may change.
-    pub fn edit(&mut self, uri: &str, text: &str, version: Option<i64>) -> Vec<String> {
+    pub fn edit(&mut self, uri: &str, text: &str, version: Option<i64>) {
         let path = places::path_of(uri);
-        self.compiler.overlay.insert(path.clone(), text.to_string());
-        self.documents.insert(uri.to_string(), Document { path: path.clone(), version, analysis: None });
-        self.last_changed = Some(uri.to_string());
-        self.forget(|analysis| analysis.may_depend_on(&path))
+        self.texts.insert(path.clone(), text.to_string());
+        let last_check = self.documents.remove(uri).and_then(|document| document.last_check);
+        self.file_changed(Some(&path));
+        self.clock += 1;
+        self.documents.insert(uri.to_string(), Document { version, stale_since: Some(self.clock), last_check });
     }
 
-    /// From now on the file is read from the disk. This too gives the documents that are affected.
-    pub fn close(&mut self, uri: &str) -> Vec<String> {
-        let Some(Document { path, .. }) = self.documents.remove(uri) else { return Vec::new() };
-        self.compiler.overlay.remove(&path);
-        self.forget(|analysis| analysis.may_depend_on(&path))
-    }
-
-    /// For when any file may have changed on the disk.
-    pub fn forget_analyses(&mut self) -> Vec<String> {
-        self.forget(|_| true)
-    }
-
-    fn forget(&mut self, is_affected: impl Fn(&Analysis) -> bool) -> Vec<String> {
-        for document in self.documents.values_mut() {
-            document.analysis.take_if(|analysis| is_affected(analysis));
+    /// From now on the file is read from the disk, unless it is open under another URI too.
+    pub fn close(&mut self, uri: &str) {
+        let path = places::path_of(uri);
+        self.documents.remove(uri);
+        if !self.documents.keys().any(|other| places::path_of(other) == path) {
+            self.texts.remove(&path);
         }
-        let unknown = self.documents.iter().filter(|(_, document)| document.analysis.is_none());
-        unknown.map(|(uri, _)| uri.clone()).collect()
+        self.file_changed(Some(&path));
     }
 
-    pub fn last_changed(&self) -> Option<&str> {
-        self.last_changed.as_deref()
+    /// With no path, any file may have changed.
+    pub fn file_changed(&mut self, path: Option<&Path>) {
+        self.clock += 1;
+        self.focused = None;
+        for document in self.documents.values_mut() {
+            if document.last_check.as_ref().zip(path).is_none_or(|(check, path)| check.may_depend_on(path))
+                || document.stale_since.is_some()
+            {
+                (document.stale_since, document.last_check) = (Some(self.clock), None);
+            }
+        }
     }
 
     pub fn version(&self, uri: &str) -> Option<i64> {
         self.documents.get(uri)?.version
     }
 
-    /// `None` if the document is not open.
-    pub fn analysis(&mut self, uri: &str) -> Option<&Analysis> {
-        let Document { path, analysis, .. } = self.documents.get_mut(uri)?;
-        let text = self.compiler.overlay.get(path)?;
-        Some(analysis.get_or_insert_with(|| {
-            let loaded = self.compiler.load(path, text.as_bytes());
-            let checked = self.compiler.analyze(&loaded);
-            Analysis { uri: uri.to_string(), loaded, diagnostics: checked.diagnostics, index: checked.index }
-        }))
-    }
-}
-
-impl Analysis {
-    pub fn source(&self) -> &Source {
-        &self.loaded.sources[OPEN_FILE]
+    fn compiler(&self, options: Options) -> Compiler {
+        let mut compiler = Compiler::with_options(options);
+        compiler.overlay = self.texts.clone();
+        compiler
     }
 
-    /// An import that failed may be waiting for any file.
-    fn may_depend_on(&self, path: &Path) -> bool {
-        !self.loaded.diagnostics.is_empty() || self.loaded.paths.iter().flatten().any(|own| own == path)
+    /// For the stale document that was edited last.
+    pub fn next_job(&self) -> Option<Job> {
+        let (_, uri) = self.documents.iter().filter_map(|(uri, document)| Some((document.stale_since?, uri))).max()?;
+        Some(Job { uri: uri.clone(), started: self.clock, compiler: self.compiler(Options::default()) })
     }
 
-    /// Whether this is the copy of a library module that [`Analysis::location`] made.
-    pub fn is_library_copy(&self) -> bool {
-        self.loaded.paths[0].as_ref().zip(library_folder()).is_some_and(|(path, folder)| path.starts_with(folder))
+    /// Takes a job's result, which is `None` if the compiler failed. Gives the diagnostics, unless they are outdated.
+    pub fn finish(&mut self, job: &Job, result: Option<Analysis>) -> Option<Value> {
+        let document = self.documents.get_mut(&job.uri)?;
+        document.stale_since.take_if(|changed| *changed <= job.started)?;
+        document.last_check = result;
+        document.last_check.as_ref().map(|check| diagnostics::of(check, &check.diagnostics))
     }
 
-    /// The item whose own name this is.
-    pub fn item_named_at(&self, name: Span) -> Option<&Item> {
-        self.loaded.item_at(name).filter(|item| item.name.span == name)
-    }
-
-    pub fn range(&self, span: Span) -> Value {
-        places::range_between(&self.loaded.sources[span.file], span.start, span.end)
-    }
-
-    /// The library is inside the binary, so an editor gets a copy of its module. `None` if that cannot be written.
-    pub fn location(&self, span: Span) -> Option<Value> {
-        let uri = match &self.loaded.paths[span.file.0 as usize] {
-            _ if span.file == OPEN_FILE => self.uri.clone(),
-            Some(path) => places::uri_of(path),
-            None => places::uri_of(&library_copy(&self.loaded.sources[span.file])?),
+    /// An analysis of the declarations and of the one item at `offset`. The document must be open.
+    pub fn focus(&mut self, uri: &str, offset: u32) -> &Analysis {
+        let same_item = |analysis: &Analysis, other: u32| {
+            let [one, other] = [offset, other].map(|offset| analysis.item_at(offset).map(|item| item.span));
+            one == other
         };
-        Some(json!({ "uri": uri, "range": self.range(span) }))
+        self.focused.take_if(|(document, other, analysis)| document != uri || !same_item(analysis, *other));
+        if self.focused.is_none() {
+            let only = Some(Span { file: OPEN_FILE, start: offset, end: offset });
+            let compiler = self.compiler(Options { index: true, only, ..Options::default() });
+            self.focused = Some((uri.to_string(), offset, Analysis::of(&compiler, uri)));
+        }
+        &self.focused.as_ref().expect("it was just made").2
     }
-}
 
-fn library_folder() -> Option<PathBuf> {
-    let cache = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
-    Some(cache.or(env::home_dir().map(|home| home.join(".cache")))?.join("mpds").join(env!("CARGO_PKG_VERSION")))
-}
-
-fn library_copy(source: &Source) -> Option<PathBuf> {
-    let path = library_folder()?.join(&source.name);
-    if !fs::read(&path).is_ok_and(|bytes| bytes == source.text.as_bytes()) {
-        fs::create_dir_all(path.parent()?).ok()?;
-        files::write(&path, source.text.as_bytes()).ok()?;
+    /// The text as the compiler sees it.
+    pub fn text(&self, uri: &str) -> Option<String> {
+        self.documents.get(uri).map(|_| mpds_syntax::normalize(&self.texts[&places::path_of(uri)]))
     }
-    Some(path)
+
+    /// A large document's diagnostics, if all its edits since the last whole check are inside one function's body.
+    pub fn preview(&mut self, uri: &str) -> Option<Value> {
+        let text = self.text(uri).filter(|text| text.len() >= FEWEST_BYTES_TO_PREVIEW)?;
+        let edit = diagnostics::Edit::between(&self.documents[uri].last_check.as_ref()?.source().text, &text);
+        self.focus(uri, edit.start);
+        diagnostics::preview(self.documents[uri].last_check.as_ref()?, &self.focused.as_ref()?.2, edit)
+    }
 }
