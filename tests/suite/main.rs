@@ -10,6 +10,7 @@ mod engines;
 mod instructions;
 mod library;
 mod lowering;
+mod messages;
 mod modules;
 mod nats;
 mod runtime;
