@@ -1,15 +1,28 @@
 //! Small programs on both sides of the checker's rules.
 //!
-//! `cases.txt` starts with declarations that all cases share. Each case has a heading `=== title: expectation`, where
+//! `shared.txt` has the declarations that all cases share. Each case has a heading `=== title: expectation`, where
 //! the expectation is `refuses CODE`, `checks`, or `prints` and the words of its output.
 
 use crate::support::Project;
 
 #[test]
-fn each_case_is_refused_or_runs_as_its_heading_says() {
-    let mut parts = include_str!("cases.txt").split("\n=== ");
-    let shared = parts.next().unwrap();
-    for case in parts {
+fn right_programs_run() {
+    check_cases(include_str!("accepted.txt"));
+}
+
+#[test]
+fn wrong_programs_are_refused() {
+    check_cases(include_str!("refused.txt"));
+}
+
+#[test]
+fn endpoints_follow_their_protocols() {
+    check_cases(include_str!("sessions.txt"));
+}
+
+fn check_cases(cases: &str) {
+    let shared = include_str!("shared.txt");
+    for case in cases.split("\n=== ").skip(1) {
         let (heading, program) = case.split_once('\n').unwrap();
         let (title, expectation) = heading.rsplit_once(": ").unwrap();
         let project = Project::new(&[("main.mpds", &format!("{shared}\n{program}"))]);

@@ -11,6 +11,9 @@ use mpds_core::{Arm, DataId, Expr, ExprKind as Node, Pattern, Primitive, Ty};
 use mpds_syntax::ast::{self, BinaryOp, ExprKind, Statement, UnaryOp};
 use mpds_syntax::{Code, Diagnostic, Span};
 
+/// For this many operands of `&&` or `||`, the path on which one decides also knows that the earlier ones did not.
+const FULLY_TRACKED: usize = 16;
+
 /// A function or a closure that is being checked.
 pub struct Frame {
     pub start: Mark,
@@ -148,28 +151,7 @@ impl Checker<'_> {
         let span = written.span;
         let truth = |value| node(Node::Bool(value), Ty::Bool, span);
         let value = match &written.kind {
-            ExprKind::Binary(BinaryOp::And, left, right) => {
-                let left = self.condition(left, mark);
-                self.enter(left.yes);
-                let right = self.condition(right, mark);
-                let no = self.merge(mark, vec![left.no, right.no], span);
-                return Split {
-                    code: node(if_node(left.code, right.code, truth(false)), Ty::Bool, span),
-                    yes: right.yes,
-                    no,
-                };
-            }
-            ExprKind::Binary(BinaryOp::Or, left, right) => {
-                let left = self.condition(left, mark);
-                self.enter(left.no);
-                let right = self.condition(right, mark);
-                let yes = self.merge(mark, vec![left.yes, right.yes], span);
-                return Split {
-                    code: node(if_node(left.code, truth(true), right.code), Ty::Bool, span),
-                    yes,
-                    no: right.no,
-                };
-            }
+            ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), ..) => return self.chain(*op, written, mark),
             ExprKind::Unary(UnaryOp::Not, inner) => {
                 let inner = self.condition(inner, mark);
                 return Split {
@@ -186,6 +168,39 @@ impl Checker<'_> {
         let fact = value.ty.index().map_or_else(Term::error, |fact| self.resolve(fact));
         let exit = self.take_exit(mark, &Term::unit(), span);
         Split { code: value.code, yes: exit.clone().assuming(&fact), no: exit.assuming(&fact.negated()) }
+    }
+
+    /// Operands joined by one of `&&` and `||`. Each either decides the whole, or goes on to the next.
+    fn chain(&mut self, op: BinaryOp, written: &ast::Expr, mark: &Mark) -> Split {
+        let (span, is_and) = (written.span, op == BinaryOp::And);
+        let (mut operands, mut first) = (Vec::new(), written);
+        while let ExprKind::Binary(own, left, right) = &first.kind
+            && *own == op
+        {
+            operands.push(&**right);
+            first = left;
+        }
+        operands.push(first);
+        let (mut code, mut decided) = (None, Vec::new());
+        for operand in operands.into_iter().rev() {
+            let before = self.mark();
+            let split = self.condition(operand, &before);
+            let (onward, deciding) = if is_and { (split.yes, split.no) } else { (split.no, split.yes) };
+            self.enter(deciding);
+            let exit = self.exit(if decided.len() < FULLY_TRACKED { mark } else { &before }, &Term::unit(), span);
+            decided.push(Exit { changes: self.changes_since(mark), ..exit });
+            self.rewind(&before);
+            self.enter(onward);
+            let verdict = node(Node::Bool(!is_and), Ty::Bool, span);
+            code = Some(match code {
+                Some(earlier) if is_and => node(if_node(earlier, split.code, verdict), Ty::Bool, span),
+                Some(earlier) => node(if_node(earlier, verdict, split.code), Ty::Bool, span),
+                None => split.code,
+            });
+        }
+        let (code, onward) = (code.unwrap_or_else(|| unreachable(span)), self.take_exit(mark, &Term::unit(), span));
+        let decided = self.merge(mark, decided, span);
+        if is_and { Split { code, yes: onward, no: decided } } else { Split { code, yes: decided, no: onward } }
     }
 
     /// `&&` or `||` as a value.
@@ -207,6 +222,7 @@ impl Checker<'_> {
     ) -> Value {
         let mark = self.mark();
         let Split { code, yes, no } = self.condition(condition, &mark);
+        self.body.bare_conditions.extend(otherwise.is_none().then_some(condition.span));
         let nothing = Term::unit();
         let first_want = match (otherwise, want) {
             (None, Want::Any | Want::Hint(_)) => Want::Type(&nothing, "the value of an `if` with no `else`"),
@@ -242,6 +258,11 @@ impl Checker<'_> {
         value
     }
 
+    /// What to say at the place where a path ends, which for an `if` with no `else` is its condition.
+    pub(super) fn ending(&self, span: Span, usual: &'static str) -> &'static str {
+        if self.body.bare_conditions.contains(&span) { "when this is false, nothing uses it" } else { usual }
+    }
+
     pub(super) fn join_arms(&mut self, mark: &Mark, exits: Vec<Exit>, want: Want<'_>) -> Term {
         let value = if let Want::Type(known, _) = want { Some(known) } else { None };
         self.join(mark, exits, Fallback { value, case: None })
@@ -261,7 +282,7 @@ impl Checker<'_> {
             }
         }
         let start = self.frame().start;
-        self.require_used(start.variables, span, "the function returns here");
+        self.require_used(start.variables, span, self.ending(span, "the function returns here"));
         if self.body.frames.len() > 1 {
             let changes = self.changes_since(&start);
             self.frame_mut().returns.push((span, changes));

@@ -183,7 +183,7 @@ impl Checker<'_> {
                 self.body.variables[variable].described()
             );
             let error = Diagnostic::new(Code::Linear, exit.span, message)
-                .label(exit.span, "this path leaves it over")
+                .label(exit.span, self.ending(exit.span, "this path leaves it over"))
                 .label(used, "used up here");
             let (error, _) = self.under(exit, |checker| checker.with_duty(error, &state.ty));
             return self.report(error);

@@ -292,7 +292,7 @@ impl Checker<'_> {
         let Some(id) = self.loop_labelled(label, "continue", span) else { return Value::error(span) };
         if !self.body.dead {
             let head = self.open_loop(id).head;
-            self.require_used(head.variables, span, "the loop goes round here");
+            self.require_used(head.variables, span, self.ending(span, "the loop goes round here"));
             let exit = self.exit(&head, &Term::unit(), span);
             self.open_loop_mut(id).rounds.push(exit);
         }

@@ -35,7 +35,7 @@ use crate::term::{Head, ItemId, Term};
 use mpds_core::{Expr, ExprKind as Node, LocalId, Ty};
 use mpds_syntax::ast::{self, ExprKind};
 use mpds_syntax::{Code, Diagnostic, Span};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most expressions that are checked for one function. Loops and the shared arms of an `offer` may count again.
 const MOST_VISITS: usize = 2_000_000;
@@ -75,6 +75,8 @@ pub struct Body {
     revisions: FxHashMap<Span, Vec<(usize, loop_head::Revision)>>,
     /// The variables whose `invariant` has not been read yet.
     undescribed: Vec<usize>,
+    /// The conditions of the `if`s that have no `else`.
+    bare_conditions: FxHashSet<Span>,
     last_exified: Option<Term>,
     loop_count: u32,
     visits: usize,

@@ -9,6 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Most questions are settled by this many of the nearest facts, so those are tried first.
 const NEAREST: usize = 16;
+/// How many facts are tried when reasoning from a defined symbol back to those that it is made from.
+const MOST_BACKWARDS: usize = 256;
 /// How many facts, and how many values of a counterexample, a message shows.
 const MOST_SHOWN: usize = 6;
 /// Facts without variables are filed under this id, which no symbol has.
@@ -27,6 +29,10 @@ pub struct Fact {
 pub struct Facts {
     stack: Vec<(Fact, Vec<u64>)>,
     by_symbol: FxHashMap<u64, Vec<usize>>,
+    /// The symbols that definitions are made from.
+    inputs: FxHashSet<u64>,
+    /// The places of the facts about defined symbols, which may bear on what those are made from.
+    constraints: Vec<usize>,
     /// Set once the solver has given up. That is an error, so from then on every answer is a quick "yes".
     pub exhausted: bool,
 }
@@ -47,6 +53,7 @@ impl Facts {
     }
 
     pub fn truncate(&mut self, len: usize) {
+        self.constraints.truncate(self.constraints.partition_point(|&place| place < len));
         for (_, symbols) in self.stack.drain(len.min(self.stack.len())..) {
             for symbol in symbols {
                 self.by_symbol.get_mut(&symbol).and_then(Vec::pop);
@@ -69,8 +76,20 @@ impl Facts {
 
     pub fn push(&mut self, fact: Fact) {
         let mut symbols = symbol_ids(&fact.term);
+        let is_defined = |symbol| {
+            self.by_symbol
+                .get(symbol)
+                .and_then(|places| places.first())
+                .is_some_and(|&first| self.stack[first].0.defines_since.is_some())
+        };
+        if fact.defines_since.is_none() && symbols.iter().any(is_defined) {
+            self.constraints.push(self.stack.len());
+        }
         match fact.defines_since {
-            Some(id) => symbols.retain(|&symbol| symbol > id),
+            Some(id) => {
+                self.inputs.extend(symbols.iter().filter(|&&symbol| symbol <= id));
+                symbols.retain(|&symbol| symbol > id);
+            }
             None if symbols.is_empty() || fact.term.evident() == Some(false) => symbols = vec![GROUND],
             None => {}
         }
@@ -125,7 +144,22 @@ impl Facts {
             }
             break;
         }
-        self.exhausted
+        self.exhausted || self.follows_backwards(&denial)
+    }
+
+    /// Whether what is known of a defined symbol settles a question about the symbols that it is made from, as
+    /// `both` does of `x` after `let both = x > 0 && y > 0`.
+    fn follows_backwards(&self, denial: &Term) -> bool {
+        let is_input = |term: &Term| symbol_ids(term).iter().any(|symbol| self.inputs.contains(symbol));
+        if self.constraints.is_empty()
+            || !(is_input(denial) || self.relevant(denial, NEAREST).0.into_iter().any(is_input))
+        {
+            return false;
+        }
+        let constraints = self.constraints.iter().rev().take(NEAREST).map(|&place| self.stack[place].0.term.clone());
+        let (facts, _) = self
+            .relevant(&Term::raw(Head::And, constraints.chain([denial.clone()]).collect::<Vec<_>>()), MOST_BACKWARDS);
+        matches!(Encoder::default().solve(facts.into_iter().chain([denial])), Outcome::Unsatisfiable)
     }
 
     /// As `proves`, for facts of their own whose giving up would not be reported.

@@ -77,6 +77,15 @@ impl Printer {
                 let range = format!("{}..{}", arg(0), arg(1));
                 format!("for {} in {range}", self.name(step.arg(2).arg(0).binder()))
             }
+            // The `pick` that a named payload stands for is shown as it was written.
+            Head::Pick(_) if let Some(message) = named_message(step) => {
+                let (name, payload) =
+                    (self.name(step.arg(1).arg(0).binder()), &message.args()[message.args().len() - 1]);
+                let to = if *message.head() == Head::Message { self.show(message.arg(1)) } else { "*".into() };
+                let fact = payload.payload_fact();
+                let condition = if fact.is_true() { String::new() } else { format!(" where {}", self.show(&fact)) };
+                format!("{} -> {to}: ({name}: {}{condition})", self.show(message.arg(0)), payload.shape().forgotten())
+            }
             Head::Pick(_) => {
                 let at = arg(0);
                 format!("pick {} at {at}", self.binder(step.arg(1).arg(0)))
@@ -198,7 +207,8 @@ impl Printer {
             }
             Head::Members(info, members) => {
                 let others = info.plain.without(members);
-                let inverted = info.families.is_empty() && others.count() < members.count();
+                let inverted = info.families.is_empty()
+                    && (others.count() == 0 || (members.count() > 3 && others.count() < members.count()));
                 let shown = if inverted { &others } else { members };
                 let mut names: Vec<&str> = shown.places().map(|place| &*info.members[place as usize].name).collect();
                 if names.len() > MOST_SHOWN {
@@ -354,7 +364,11 @@ impl Printer {
                 Head::For => format!("{heading} {}", self.nested(step.arg(2).arg(1))),
                 _ => heading,
             });
-            rest = if matches!(step.head(), Head::Pick(_)) { front.replaced(step.arg(1).arg(1)) } else { front.rest };
+            rest = match step.head() {
+                Head::Pick(_) if named_message(step).is_some() => front.replaced(step.arg(1).arg(1)).front().rest,
+                Head::Pick(_) => front.replaced(step.arg(1).arg(1)),
+                _ => front.rest,
+            };
         }
     }
 
@@ -363,6 +377,14 @@ impl Printer {
         self.steps(session, &mut steps);
         Printer::block(&steps)
     }
+}
+
+/// The message after a `pick`, if the two were written as one step.
+fn named_message(pick: &Term) -> Option<Term> {
+    let message = pick.arg(1).arg(1).front().step;
+    let is_number = message.args().last().is_some_and(|payload| payload.shape().index().is_some());
+    (matches!(message.head(), Head::Message | Head::Broadcast) && is_number && message.span() == pick.span())
+        .then_some(message)
 }
 
 impl Comparison {
