@@ -220,6 +220,8 @@ impl Idle {
         self.set_busy(&mut state, worker, false);
         state.alone.take_if(|alone| *alone == worker);
         let mut watch_until = Instant::now() + WATCH_TIME;
+        // What one poll wakes stays here until the next tick. A second worker would cost more to wake than it saves.
+        let mut polled = false;
         while !state.stopped {
             if state.alone.is_none()
                 && let Some((task, stolen)) = self.take_any(own)
@@ -227,7 +229,7 @@ impl Idle {
                 self.set_busy(&mut state, worker, true);
                 // A tick that was meant for its last thread must not cut this one short.
                 self.take_requests(worker);
-                if stolen || self.has_work() {
+                if stolen || !polled && self.has_work() {
                     self.call_for_help(&state);
                 }
                 return Some(Found { task, stolen, first_awake: state.busy == 1 });
@@ -246,7 +248,7 @@ impl Idle {
                 drop(state);
                 poller.wait();
                 state = self.state.lock();
-                state.polling = false;
+                (state.polling, polled) = (false, true);
                 watch_until = Instant::now() + WATCH_TIME;
             } else {
                 self.sleep.wait(&mut state);
