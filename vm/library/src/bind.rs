@@ -80,7 +80,7 @@ pub(crate) type Lent<T> = &'static mut T;
 
 impl<T: Opaque> Argument for Lent<T> {
     fn from_register(register: u64) -> Lent<T> {
-        Value(register).as_opaque_mut().expect("the checker has seen the argument's type")
+        Value(register).as_opaque_mut()
     }
 }
 

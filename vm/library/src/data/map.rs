@@ -2,7 +2,7 @@
 
 use super::structure;
 use crate::bind::{Binding, Lent, New, array_of, bind};
-use indexmap::{IndexMap, map::Entry};
+use indexmap::{Equivalent, IndexMap};
 use mpds_runtime::{Opaque, Value, Worker, tag};
 use std::hash::{Hash, Hasher};
 use std::num::NonZeroU64;
@@ -60,9 +60,24 @@ impl PartialEq for Key {
 
 impl Eq for Key {}
 
+impl Equivalent<Key> for Short {
+    #[inline]
+    fn equivalent(&self, key: &Key) -> bool {
+        key.short == Some(*self)
+    }
+}
+
 /// Holds a reference to each key and value. Each map's hash has a seed of its own, which no order reveals.
 #[derive(Default)]
 struct Map(IndexMap<Key, Value, foldhash::fast::RandomState>);
+
+impl Map {
+    #[inline]
+    fn place(&self, key: Value) -> Option<usize> {
+        let key = Key::of(key);
+        key.short.map_or_else(|| self.0.get_index_of(&key), |short| self.0.get_index_of(&short))
+    }
+}
 
 impl Opaque for Map {
     fn values(&self, visit: &mut dyn FnMut(Value)) {
@@ -78,9 +93,7 @@ pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "new" => bind(|| New(Map::default())),
         "len" => bind(|map: Lent<Map>| map.0.len()),
-        "place" => {
-            bind(|map: Lent<Map>, key: Value| map.0.get_index_of(&Key::of(key)).map_or(-1, |place| place as i64))
-        }
+        "place" => bind(|map: Lent<Map>, key: Value| map.place(key).map_or(-1, |place| place as i64)),
         "place_or_add" => bind(place_or_add),
         "key_at" => bind(|map: Lent<Map>, place: usize| map.0.keys()[place].value.retain()),
         "value_at" => bind(|map: Lent<Map>, place: usize| map.0[place].retain()),
@@ -97,13 +110,7 @@ pub fn find(function: &str) -> Option<Binding> {
 }
 
 fn place_or_add(map: Lent<Map>, key: Value, start: Value) -> usize {
-    let entry = map.0.entry(Key::of(key));
-    let place = entry.index();
-    if let Entry::Vacant(vacant) = entry {
-        key.retain();
-        vacant.insert(start.retain());
-    }
-    place
+    map.place(key).unwrap_or_else(|| map.0.insert_full(Key::of(key.retain()), start.retain()).0)
 }
 
 fn insert(map: Lent<Map>, key: Value, value: Value) -> Option<Value> {

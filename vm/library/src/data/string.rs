@@ -36,7 +36,7 @@ pub fn find(function: &str) -> Option<Binding> {
 
 /// White space as C's `isspace` has it. Rust's own test leaves out the vertical tab.
 pub fn is_space(byte: u8) -> bool {
-    matches!(byte, b' ' | b'\t'..=b'\r')
+    (byte == b' ') | (b'\t'..=b'\r').contains(&byte)
 }
 
 fn slice(worker: &mut Worker, text: Text, lo: i64, hi: i64) -> Step<Text> {
@@ -55,9 +55,28 @@ fn split(worker: &mut Worker, text: Text, separator: Text) -> Value {
     }
 }
 
+/// Where a word begins or ends cannot be predicted, so those places are first collected without a branch.
 fn words(worker: &mut Worker, text: Text) -> Value {
-    // Each word stands between ASCII characters, so it is UTF-8 as the text is.
-    array_of(worker, text.as_bytes().split(|&byte| is_space(byte)).filter(|word| !word.is_empty()))
+    const BLOCK: usize = 256;
+    let (mut words, mut edges) = (Vec::with_capacity(text.len() / 8), [0_u8; BLOCK]);
+    let (mut after_space, mut start) = (true, None);
+    for (block, bytes) in text.as_bytes().chunks(BLOCK).enumerate() {
+        let mut count = 0;
+        for (place, &byte) in bytes.iter().enumerate() {
+            edges[count % BLOCK] = place as u8;
+            count += usize::from(is_space(byte) != after_space);
+            after_space = is_space(byte);
+        }
+        for edge in edges[..count].iter().map(|&place| block * BLOCK + usize::from(place)) {
+            match start.take() {
+                // It stands between ASCII characters, so it is UTF-8 as the text is.
+                Some(start) => words.push(worker.bytes(&text.as_bytes()[start..edge])),
+                None => start = Some(edge),
+            }
+        }
+    }
+    words.extend(start.map(|start| worker.string(&text[start..])));
+    worker.array(&words)
 }
 
 fn repeat(worker: &mut Worker, text: Text, count: usize) -> Step<String> {

@@ -166,6 +166,7 @@ impl Worker {
         self.concatenate(&[text])
     }
 
+    #[inline]
     pub fn bytes(&mut self, bytes: &[u8]) -> Value {
         self.concatenate(&[bytes])
     }
@@ -188,6 +189,7 @@ impl Worker {
         string
     }
 
+    #[inline]
     pub fn concatenate(&mut self, parts: &[impl AsRef<[u8]>]) -> Value {
         let words = string_words(parts.iter().map(|part| part.as_ref().len()).sum());
         // SAFETY: the memory is fresh and of that size.

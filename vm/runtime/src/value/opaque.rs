@@ -34,11 +34,12 @@ impl Value {
         self.has_tag(tag::OPAQUE).then(|| (self.opaque_contents() as &dyn Any).downcast_ref())?
     }
 
-    /// Like `as_opaque`, for an object of an owned type.
-    pub fn as_opaque_mut<'a, T: Opaque>(self) -> Option<&'a mut T> {
-        // SAFETY: the tag is right, and only the owner's thread uses an owned object.
-        let contents = self.has_tag(tag::OPAQUE).then(|| unsafe { &mut *(*(self.0 as *mut OpaqueObject)).contents })?;
-        (contents as &mut dyn Any).downcast_mut()
+    /// The contents of an opaque object of this type, which is an owned one.
+    #[inline]
+    pub fn as_opaque_mut<'a, T: Opaque>(self) -> &'a mut T {
+        debug_assert!(self.as_opaque::<T>().is_some());
+        // SAFETY: the checker has seen the type, and only the owner's thread uses an owned object.
+        unsafe { &mut *(&raw mut *(*(self.0 as *mut OpaqueObject)).contents).cast() }
     }
 }
 
