@@ -2,7 +2,9 @@
 
 use super::{Process, Server, command, start};
 use crate::support::{Output, Project};
+use data_encoding::BASE64URL_NOPAD;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use serde_json::json;
 
 /// A program that connects, and ends at once.
 fn connect(options: &[&str]) -> Output {
@@ -67,6 +69,38 @@ fn a_key_comes_from_a_file() {
     keeps_secret(with("wrong"), "it refused the credentials");
     keeps_secret(with("junk"), "holds neither NATS credentials nor an NKey seed");
     keeps_secret(with("absent"), "cannot read");
+}
+
+fn jwt(issuer: &nkeys::KeyPair, subject: &nkeys::KeyPair, claims: serde_json::Value) -> String {
+    let header = json!({"typ": "JWT", "alg": "ed25519-nkey"});
+    let body = json!({"iss": issuer.public_key(), "sub": subject.public_key(), "nats": claims});
+    let signed = [header, body].map(|part| BASE64URL_NOPAD.encode(part.to_string().as_bytes())).join(".");
+    format!("{signed}.{}", BASE64URL_NOPAD.encode(&issuer.sign(signed.as_bytes()).unwrap()))
+}
+
+#[test]
+fn a_credentials_file_signs_in_to_an_account() {
+    let (operator, account) = (nkeys::KeyPair::new_operator(), nkeys::KeyPair::new_account());
+    let unlimited = json!({"subs": -1, "conn": -1, "data": -1, "payload": -1, "wildcards": true});
+    let server = Server::start(&format!(
+        "operator: {:?}, resolver: MEMORY, resolver_preload: {{ {}: {:?} }}",
+        jwt(&operator, &operator, json!({"type": "operator", "version": 2})),
+        account.public_key(),
+        jwt(&operator, &account, json!({"type": "account", "version": 2, "limits": unlimited})),
+    ));
+    let issued_by = |issuer| {
+        let user = nkeys::KeyPair::new_user();
+        let token = jwt(issuer, &user, json!({"type": "user", "version": 2, "subs": -1, "data": -1, "payload": -1}));
+        let block = |name, text| format!("-----BEGIN {name}-----\n{text}\n------END {name}------\n");
+        let files = Project::new(&[(
+            "creds",
+            &(block("NATS USER JWT", token) + &block("USER NKEY SEED", user.seed().unwrap())),
+        )]);
+        connect(&["--nats", &server.url(), "--nats-credentials", files.path("creds").to_str().unwrap()])
+    };
+    issued_by(&account).success();
+    let stranger = nkeys::KeyPair::new_account();
+    issued_by(&stranger).fails(2, "it refused the credentials");
 }
 
 fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {

@@ -1,7 +1,7 @@
 //! Sessions in which nothing goes wrong.
 
 use super::{Server, start};
-use crate::support::repository;
+use crate::support::{Project, repository};
 use mpds::compile::Compiler;
 use mpds::run::{self, Buffer, Config, Nats, NatsOptions, Options, Target, Vm};
 
@@ -109,4 +109,15 @@ fn nothing_leaks_whether_a_session_ends_well_or_not() {
             run::run(module, Target::Main(&words), &options, &run::standard_builtins, prepare).unwrap().outcome;
         assert_eq!((outcome.exit_code(), outcome.leaked), (status, Some(0)), "{program}");
     }
+}
+
+#[test]
+fn a_trace_can_be_taken_of_a_remote_session() {
+    let (server, folder) = (Server::start(""), Project::new(&[]));
+    let (url, trace) = (server.url(), folder.path("trace.json"));
+    let host = start(&["--nats", &url, "--trace", trace.to_str().unwrap()], "echo", &["server", "a", "1"]);
+    start(&["--nats", &url, "--stats"], "echo", &["client", "hi", "1"]).finish().success();
+    host.finish().success();
+    serde_json::from_str::<serde_json::Value>(&folder.read("trace.json")).unwrap();
+    assert!(folder.read("trace.json").contains("Client"));
 }

@@ -172,10 +172,10 @@ impl Idle {
     }
 
     fn call_for_help(&self, state: &State) {
-        match self.poller.get() {
-            _ if state.watching => {}
-            Some(poller) if state.polling => poller.interrupt(),
-            _ => _ = self.sleep.notify_one(),
+        if let Some(poller) = self.poller.get().filter(|_| state.polling && !state.watching) {
+            poller.interrupt();
+        } else if !state.watching {
+            self.sleep.notify_one();
         }
     }
 
