@@ -43,6 +43,8 @@ pub struct Worker {
     pub(crate) watched: bool,
     /// A slot whose other end belongs to one of the ready threads, which cannot race with the running thread for it.
     pub(crate) held: Cursor,
+    /// The sender that a receive has just found waiting, and made ready. It is only a hint, and may be gone.
+    pub(crate) relieved: *mut Thread,
     pub(crate) queues: Queues,
     pub(crate) statistics: Statistics,
     pub(crate) commit: Commit,
@@ -85,6 +87,7 @@ impl Worker {
             sync: config.sync,
             watched: config.is_watched(),
             held: Cursor::absent(),
+            relieved: null_mut(),
             queues: Queues::new(offered),
             statistics: Statistics::default(),
             commit: Commit::Retry,

@@ -124,6 +124,11 @@ impl Queues {
         over
     }
 
+    /// The thread need not exist any more.
+    pub fn is_last_ready(&self, task: Task) -> bool {
+        self.tail.addr() == task.0.addr() + std::mem::offset_of!(Thread, link)
+    }
+
     pub fn has_ready(&self) -> bool {
         !self.head.is_null()
     }

@@ -15,7 +15,7 @@ use crate::sync::MODELLED;
 use crate::thread::Task;
 use crate::wait::{Commit, Waiter};
 use crate::{Reply, Value, Worker};
-use std::ptr::null;
+use std::ptr::{null, null_mut};
 use std::sync::Arc;
 
 /// The size that chunks tend to if the reader keeps up: 30 messages, over which making one costs little.
@@ -80,6 +80,9 @@ impl Worker {
         while !self.try_push(cursor, message) {
             let word = cursor.load();
             match word & KIND {
+                // Two threads that answer each other by waiting in their sends would keep to that slower way. Letting
+                // the other reach its receive first puts them on the fast one.
+                VACANT if self.sync && self.has_just_relieved() => return self.retry(),
                 VACANT if self.sync => {
                     Task(self.current).get().link = message.0 as *mut _;
                     return self.wait_in(*cursor, word, SENDER);
@@ -102,6 +105,12 @@ impl Worker {
             }
         }
         Reply::DONE
+    }
+
+    /// Whether the running thread has made ready, by receiving from it, a sender that has not run since.
+    fn has_just_relieved(&mut self) -> bool {
+        let sender = std::mem::replace(&mut self.relieved, null_mut());
+        !sender.is_null() && self.queues.is_last_ready(Task(sender))
     }
 
     /// Sends from a trailer, unless the reader changes that first.
@@ -152,6 +161,7 @@ impl Worker {
                     if let Some(sender) = self.take_waiter(*cursor, word) {
                         let message = Reply(sender.get().link as u64);
                         self.resume_with(sender, Reply::DONE);
+                        self.relieved = sender.0;
                         return message;
                     }
                 }
