@@ -13,9 +13,9 @@ static WILDCARD: Pattern = Pattern::Wildcard;
 /// The patterns for the values that are still to be looked at, last first.
 type Row<'p> = Vec<&'p Pattern>;
 
-/// `lo <= value <= hi`. The least and greatest `Int` are no bounds, as no value lies beyond them.
+/// `lo <= value <= hi`. The least and greatest `Int` are no bounds: in a proof, a static may lie beyond them.
 pub fn in_range(value: &Term, lo: i64, hi: i64) -> Term {
-    if lo == hi {
+    if lo == hi && lo != i64::MIN && hi != i64::MAX {
         return value.equals(&Term::number(lo));
     }
     let lower = (lo != i64::MIN).then(|| value.compare(Comparison::GreaterEqual, &Term::number(lo)));
