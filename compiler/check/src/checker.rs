@@ -16,22 +16,33 @@ pub const LARGEST_TERM: u32 = 20_000;
 #[derive(Default)]
 pub struct Findings {
     pub diagnostics: Vec<Diagnostic>,
+    /// Where code that can run has a value whose type stems from an error. If no error is left to show for it, because it
+    /// was dropped on an impossible path, these are errors.
+    pub doubts: Vec<Span>,
     pub index: Index,
 }
 
 impl Findings {
     pub fn absorb(&mut self, other: Findings) {
         self.diagnostics.extend(other.diagnostics);
+        self.doubts.extend(other.doubts);
         self.index.uses.extend(other.index.uses);
         self.index.hovers.extend(other.index.hovers);
         self.index.endpoints.extend(other.index.endpoints);
     }
 
-    pub fn lengths(&self) -> [usize; 4] {
-        [self.diagnostics.len(), self.index.uses.len(), self.index.hovers.len(), self.index.endpoints.len()]
+    pub fn lengths(&self) -> [usize; 5] {
+        [
+            self.diagnostics.len(),
+            self.doubts.len(),
+            self.index.uses.len(),
+            self.index.hovers.len(),
+            self.index.endpoints.len(),
+        ]
     }
 
-    pub fn truncate(&mut self, [diagnostics, uses, hovers, endpoints]: [usize; 4]) {
+    pub fn truncate(&mut self, [diagnostics, doubts, uses, hovers, endpoints]: [usize; 5]) {
+        self.doubts.truncate(doubts);
         self.diagnostics.truncate(diagnostics);
         self.index.uses.truncate(uses);
         self.index.hovers.truncate(hovers);

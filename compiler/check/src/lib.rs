@@ -83,6 +83,10 @@ pub fn check(modules: &[Module], options: &Options) -> Checked {
         globals.report_unused();
     }
     findings.absorb(std::mem::take(&mut globals.findings.lock().expect("no thread panics")));
+    if let Some(&span) = findings.doubts.first().filter(|_| is_clean(&findings)) {
+        let error = Diagnostic::new(Code::Type, span, "cannot infer the type of this value");
+        findings.diagnostics.push(error.help("write the type of its variable out"));
+    }
     let program = is_clean(&findings)
         .then(|| link::link(&globals, functions, main, &mut findings.diagnostics))
         .filter(|_| is_clean(&findings));

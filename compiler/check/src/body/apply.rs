@@ -411,7 +411,7 @@ impl Checker<'_> {
         if is_whole {
             let local = self.body.variables[root].local;
             if !ty.has_error() && self.erased(&ty) != self.erased(&lent) {
-                self.body.locals[local.index()].types.push(ty.clone());
+                self.body.later_local_types.push((local, ty.clone()));
             }
             self.retype(root, &ty);
         } else if !failed {

@@ -208,7 +208,7 @@ impl Checker<'_> {
                 self.learn(&value.ty, &declared, super::apply::Learning::Types);
             }
             let local = self.body.variables[root].local;
-            self.body.locals[local.index()].types.push(value.ty.clone());
+            self.body.later_local_types.push((local, value.ty.clone()));
             value.ty.clone()
         } else {
             self.kept_as(&value.ty, &declared, &name, value.code.span)

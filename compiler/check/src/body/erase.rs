@@ -10,7 +10,7 @@ use mpds_syntax::{Code, Diagnostic, Span};
 pub struct Local {
     name: Name,
     /// An owned `var` takes the type of each value that is assigned to it.
-    pub types: Vec<Term>,
+    types: Vec<Term>,
     borrowed: bool,
     /// Where a field of it is first assigned or moved, which needs its layout.
     pub taken_apart: Option<Span>,
@@ -69,7 +69,8 @@ impl Checker<'_> {
 
     /// The locals of a function, once inference has found out all that it will.
     pub(super) fn finished_locals(&mut self) -> Vec<mpds_core::Local> {
-        let locals = std::mem::take(&mut self.body.locals);
+        let mut locals = std::mem::take(&mut self.body.locals);
+        self.body.later_local_types.drain(..).for_each(|(local, ty)| locals[local.index()].types.push(ty));
         locals.into_iter().map(|local| self.finished_local(local)).collect()
     }
 

@@ -4,7 +4,7 @@ use super::calls::passable;
 use super::control::Frame;
 use super::matches::Scrutinee;
 use super::variables::{Access, binding, let_node, unnamed};
-use super::{CallSite, Mode, Recursion, Want, after, node};
+use super::{CallSite, MOST_VISITS, Mode, Recursion, Want, after, node};
 use crate::checker::Checker;
 use crate::elaborate::plain_name;
 use crate::term::{Head, ItemId, Param, Passing, Signature, Substitution, SymbolKind, Term};
@@ -68,6 +68,14 @@ impl Checker<'_> {
         span: Span,
     ) -> CheckedFunction {
         self.within_budget(span);
+        if self.body.visits > MOST_VISITS {
+            let error = Diagnostic::new(
+                Code::Limit,
+                span,
+                format!("this function takes more than {MOST_VISITS} steps to check"),
+            );
+            self.report(error.help("move a part of it into a function of its own"));
+        }
         let function =
             Function { name, span, params, result: self.erased(result), locals: self.finished_locals(), body };
         let body = std::mem::take(&mut self.body);

@@ -80,6 +80,7 @@ impl Checker<'_> {
             let outer: Vec<_> = frame.loops.iter().map(|open| (open.breaks.len(), open.rounds.len())).collect();
             let (returns, findings, recursions) =
                 (frame.returns.len(), self.findings.lengths(), self.body.recursions.len());
+            let (inference, local_types) = (self.inference.mark(), self.body.later_local_types.len());
             let open = OpenLoop {
                 id,
                 label: written.label.as_ref().map(|label| label.name.clone()),
@@ -95,6 +96,8 @@ impl Checker<'_> {
                 Some(trial) => break trial,
                 None => self.findings.truncate(findings),
             }
+            self.inference.undo(inference);
+            self.body.later_local_types.truncate(local_types);
             self.body.recursions.truncate(recursions);
             let frame = self.frame_mut();
             frame.returns.truncate(returns);

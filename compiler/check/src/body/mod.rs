@@ -63,6 +63,8 @@ pub struct Body {
     /// The function, and the closures that are open inside it.
     frames: Vec<control::Frame>,
     locals: Vec<erase::Local>,
+    /// The further types that owned locals take, by assignment or from a borrow.
+    later_local_types: Vec<(LocalId, Term)>,
     type_params: Vec<Term>,
     /// The roles, sets and casts that callers pass if they turn out to be needed.
     passed: Vec<(Term, LocalId)>,
@@ -202,14 +204,6 @@ impl Checker<'_> {
         let span = written.span;
         self.body.visits += 1;
         if self.body.visits > MOST_VISITS {
-            if self.body.visits == MOST_VISITS + 1 {
-                let error = Diagnostic::new(
-                    Code::Limit,
-                    span,
-                    format!("this function takes more than {MOST_VISITS} steps to check"),
-                );
-                self.report(error.help("move a part of it into a function of its own"));
-            }
             (self.body.dead, self.body.quiet) = (true, true);
             return Value::error(span);
         }
@@ -235,7 +229,14 @@ impl Checker<'_> {
         if was_dead {
             value.code = unreachable(span);
         }
+        self.doubt(&value.ty, span);
         value
+    }
+
+    fn doubt(&mut self, ty: &Term, span: Span) {
+        if !self.body.dead && self.resolve(ty).has_error() {
+            self.findings.doubts.push(span);
+        }
     }
 
     /// Ends the path if an error on it was dropped, since what follows would build on that error.
