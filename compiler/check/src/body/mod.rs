@@ -7,6 +7,7 @@ mod calls;
 mod closures;
 mod control;
 mod data;
+mod due;
 mod erase;
 mod exhaustive;
 mod flow;
