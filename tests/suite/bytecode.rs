@@ -1,8 +1,8 @@
 //! The `.mpdb` file: what is refused, and what must keep running.
 
 use crate::lowering::compile;
-use crate::support::Project;
-use mpds_bytecode::{FORMAT_VERSION, Instr, LoadError, Module};
+use crate::support::{Project, repository};
+use mpds_bytecode::{FORMAT_VERSION, Function, Instr, Kind, LoadError, Module};
 
 const HEADER_BYTES: usize = 24;
 
@@ -53,4 +53,34 @@ fn the_commands_refuse_a_bad_file_and_name_the_cause() {
         assert_eq!(project.mpds_vm(&["run", "bad.mpdb"]).fails(2, cause).stdout, "");
         project.mpdsc(&["dump", "bad.mpdb"]).fails(2, cause);
     }
+}
+
+#[test]
+fn a_file_of_version_1_keeps_running() {
+    let (project, file) = (Project::new(&[]), repository("tests/fixtures/version-1.mpdb"));
+    let file = file.to_str().unwrap();
+    let expected = "empty; dot 5 2 40 4; line 4 45; Ada 2.5; \n-1 4 last\n2\n5.0\ninteger overflow\nserved 3\n";
+    for engine in ["interp", "jit"] {
+        assert_eq!(project.mpds_vm(&["run", "--engine", engine, file, "5", "Ada"]).success(), expected);
+    }
+    project.mpds_vm(&["run", file, "0", "Ada"]).fails(2, "k > 0");
+}
+
+/// The fixture has only some of the instructions, and a file names each by its place in the table.
+#[test]
+fn the_instructions_of_version_1_keep_their_numbers() {
+    let encoded = |instr: &Instr| {
+        let mut module = Module::default();
+        module.functions.push(Function::new("", 0, Kind::Int, Vec::new(), vec![*instr]));
+        // After the header come the number of functions, four empty fields and the number of instructions.
+        module.to_bytes()[HEADER_BYTES + 6]
+    };
+    let samples = [
+        Instr::Move { dst: 0, src: 0 },
+        Instr::Jump { to: 0 },
+        Instr::Drop { src: 0 },
+        Instr::Spawn { closure: 0 },
+        Instr::Accept { dst: 0, service: 0 },
+    ];
+    assert_eq!(samples.each_ref().map(encoded), [0, 46, 71, 107, 123]);
 }

@@ -104,3 +104,17 @@ fn a_struct_in_an_array_is_fetched_once_for_a_run_of_updates() {
     let count = |name: &str| code.matches(&format!("  {name} ")).count();
     assert_eq!(["Get", "Unique", "Set", "SetField"].map(count), [2, 1, 1, 3], "{code}");
 }
+
+#[test]
+fn counting_from_a_small_number_needs_no_test() {
+    let counting = |start: &str, step: i64| {
+        main_of(
+            "",
+            &format!(r#"var x = {start}; for i in 0..n {{ if i % 3 == 0 {{ x += {step}; }} }} println("${{x}}");"#),
+        )
+    };
+    assert_emits(&counting("0", 1), &["WrapAddImm"], &["AddImm"]);
+    for (start, step) in [("n", 1), ("1 << 62", 1), ("0", 1 << 40)] {
+        assert_emits(&counting(start, step), &["AddImm"], &[]);
+    }
+}

@@ -57,8 +57,22 @@ impl Translator<'_> {
 
     /// The values that an arm gives `results`. It leaves the registers as they were.
     fn speculate(&mut self, arm: Range<u32>, results: &[Reg], before: &[(Reg, Value)], escape: Block) -> Vec<Value> {
-        for pc in arm {
-            let (dst, value) = self.compute(self.function.code[pc as usize], Some(escape)).expect("it is cheap");
+        let mut code = &self.function.code[arm.start as usize..arm.end as usize];
+        while let [first, rest @ ..] = code {
+            let mut instr = *first;
+            code = rest;
+            // Escaping is always right, so one test with a margin does for a product and a sum.
+            if let (Instr::MulImm { dst: product, a, imm: factor @ 2.. }, &[Instr::AddImm { dst, a: read, imm }, ..]) =
+                (instr, rest)
+                && read == product
+                && let Ok(margin) = u32::try_from(imm.unsigned_abs())
+            {
+                let (value, overflow) = self.multiply_by_constant(a, factor, margin);
+                self.branch_if(overflow, escape);
+                self.set(product, value);
+                (instr, code) = (Instr::WrapAddImm { dst, a: product, imm }, &rest[1..]);
+            }
+            let (dst, value) = self.compute(instr, Some(escape)).expect("it is cheap");
             self.set(dst, value);
         }
         let values = results.iter().map(|&register| self.get(register)).collect();

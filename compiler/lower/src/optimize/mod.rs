@@ -7,6 +7,7 @@ mod inline;
 mod prune;
 mod ranges;
 mod specialise;
+mod steps;
 mod thread;
 mod unbox;
 

@@ -1,6 +1,7 @@
 //! Finds an interval for each `Int`, from its definition and the tests above its use, and drops the overflow tests and
 //! branches that the intervals rule out.
 
+use super::steps::Steps;
 use crate::graph::Graph;
 use crate::ir::{Block, BlockId, Body, Exit, Op, Relation, Test, Value, Values};
 use mpds_bytecode::{Instr, Kind};
@@ -8,9 +9,6 @@ use rustc_hash::FxHashMap;
 
 /// No array or string is longer, since addresses have fewer bits.
 const LONGEST: i128 = 1 << 57;
-
-/// How many definitions are searched for the steps of a loop's variable.
-const STEP_SEARCH: u32 = 32;
 
 /// Wide enough for the exact result of any operation on two `Int`s.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,7 +46,7 @@ impl Range {
 pub fn use_ranges(body: &mut Body) -> bool {
     let graph = Graph::arrange(body);
     let mut walker = Walker {
-        directions: directions(body, &graph),
+        steps: Steps::of(body, &graph),
         ranges: vec![Range::ALL; body.values.len()],
         arriving: FxHashMap::default(),
         trail: Vec::new(),
@@ -84,54 +82,9 @@ pub fn use_ranges(body: &mut Body) -> bool {
     walker.changed
 }
 
-/// For each parameter of a loop, whether no round makes it less, and whether none makes it greater.
-fn directions(body: &Body, graph: &Graph) -> FxHashMap<Value, (bool, bool)> {
-    let mut directions = FxHashMap::default();
-    if !graph.has_loops() {
-        return directions;
-    }
-    // The values that each is one of, and the sign of what is added to them.
-    let mut sources: FxHashMap<Value, (Vec<Value>, i64)> = FxHashMap::default();
-    for block in &body.blocks {
-        for inst in &block.insts {
-            let (dst, a, b, sign) = match inst.op {
-                Op::Instr(Instr::Add { dst, a, b }) if body.values.as_int(a).is_some() => (dst, b, a, 1),
-                Op::Instr(Instr::Add { dst, a, b }) => (dst, a, b, 1),
-                Op::Instr(Instr::Sub { dst, a, b }) => (dst, a, b, -1),
-                _ => continue,
-            };
-            sources.extend(body.values.as_int(b).map(|step| (dst, (vec![a], sign * step.signum()))));
-        }
-        if let Exit::Jump(target, args) = &block.exit {
-            let pairs = body.blocks[*target].params.iter().zip(args);
-            pairs.for_each(|(&param, &arg)| sources.entry(param).or_default().0.push(arg));
-        }
-    }
-    for (id, block) in body.blocks.iter().enumerate().filter(|&(id, _)| !graph.latches(id).is_empty()) {
-        for (place, &param) in block.params.iter().enumerate() {
-            let mut pending: Vec<Value> =
-                graph.latches(id).iter().map(|&from| body.blocks[from].args()[place]).collect();
-            let (mut rises, mut falls, mut seen) = (true, true, vec![param]);
-            while let Some(value) = pending.pop().filter(|_| rises || falls) {
-                match sources.get(&value) {
-                    _ if seen.contains(&value) => {}
-                    Some((earlier, sign)) if seen.len() + earlier.len() < STEP_SEARCH as usize => {
-                        (rises, falls) = (rises && *sign >= 0, falls && *sign <= 0);
-                        seen.push(value);
-                        pending.extend(earlier);
-                    }
-                    _ => (rises, falls) = (false, false),
-                }
-            }
-            directions.insert(param, (rises, falls));
-        }
-    }
-    directions
-}
-
 struct Walker<'a> {
     values: &'a mut Values,
-    directions: FxHashMap<Value, (bool, bool)>,
+    steps: Steps,
     ranges: Vec<Range>,
     /// What the jumps so far pass to each parameter.
     arriving: FxHashMap<Value, Range>,
@@ -151,7 +104,7 @@ impl Walker<'_> {
     fn walk(&mut self, block: &mut Block, heads_loop: bool) {
         for param in &block.params {
             let Some(&first) = self.arriving.get(param) else { continue };
-            let (rises, falls) = if heads_loop { self.directions[param] } else { (true, true) };
+            let (rises, falls) = if heads_loop { self.steps.directions[param] } else { (true, true) };
             self.ranges[param.index()] = Range {
                 lo: if rises { first.lo } else { Range::ALL.lo },
                 hi: if falls { first.hi } else { Range::ALL.hi },
@@ -162,7 +115,7 @@ impl Walker<'_> {
             let Some(exact) = self.exact(instr) else { continue };
             let wraps = matches!(instr, Instr::WrapAdd { .. } | Instr::WrapSub { .. } | Instr::WrapMul { .. });
             self.ranges[dst.index()] = if wraps && !exact.fits() { Range::ALL } else { Range::ALL.meet(exact) };
-            if let Some(cheaper) = self.cheaper(instr).filter(|_| exact.fits()) {
+            if let Some(cheaper) = self.cheaper(instr).filter(|_| exact.fits() || self.steps.counts.contains(&dst)) {
                 (inst.op, self.changed) = (Op::Instr(cheaper), true);
             }
         }
