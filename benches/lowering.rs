@@ -32,11 +32,13 @@ fn program(pieces: &[&str], size: usize) -> String {
 
 /// The median, in milliseconds.
 fn lowering_time(source: &str) -> f64 {
-    let (compilation, program) = Compiler::new().check(Path::new("main.mpds"), source.as_bytes());
-    let program = program.unwrap_or_else(|| panic!("{}", compilation.render(false)));
+    let compiler = Compiler::new();
+    let loaded = compiler.load(Path::new("main.mpds"), source.as_bytes());
+    let checked = mpds_check::check(&loaded.modules, &compiler.options);
+    let program = checked.program.unwrap_or_else(|| panic!("{:?}", checked.diagnostics.first()));
     let mut times = [(); RUNS].map(|()| {
         let start = Instant::now();
-        mpds_lower::lower(&program, &compilation.sources).expect("it is within the limits");
+        mpds_lower::lower(&program, &loaded.sources).expect("it is within the limits");
         start.elapsed()
     });
     times.sort();

@@ -88,13 +88,13 @@ impl<'a> Builder<'_, 'a> {
         Some(values)
     }
 
-    /// Whether an argument is lent from something that this frame owns.
+    /// Whether an argument is lent from a local that this frame owns. A temporary can go to the callee instead.
     fn borrows_from_frame(&self, args: &[Expr], lent: &[bool]) -> bool {
         let from_frame = |mut place: &Expr| loop {
             match &place.kind {
                 ExprKind::Field(whole, _) | ExprKind::Index { array: whole, .. } => place = whole,
                 ExprKind::Local(local) => return self.is_owned(*local),
-                _ => return self.kind(&place.ty) == Kind::Word,
+                _ => return false,
             }
         };
         args.iter().zip(lent).any(|(arg, &lent)| lent && from_frame(arg))
