@@ -40,6 +40,11 @@ impl std::ops::Index<NodeId> for Contract {
 }
 
 impl Contract {
+    /// For each of the statics, whether it is a set of roles.
+    pub fn sets(&self) -> impl Iterator<Item = bool> {
+        self.statics.iter().map(|&sort| sort == Sort::Set)
+    }
+
     pub fn add(&mut self, op: Op, args: Vec<NodeId>, text: String) -> NodeId {
         self.nodes.push(Node { op, args, text });
         NodeId(self.nodes.len() as u32 - 1)

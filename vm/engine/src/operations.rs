@@ -235,6 +235,7 @@ fn execute(worker: &mut Worker, context: &mut Context, from: &Operands, instr: I
         Instr::Service { protocol, args, .. } => {
             let words: Few<Value> = from.list(args).map(|register| from.boxed(worker, register)).collect();
             let [name, cast, role, statics @ ..] = &words[..] else { unreachable!("the verifier counts them") };
+            let statics = statics.iter().copied().zip(program.module().contracts[protocol as usize].sets());
             let service = worker.service(protocol, *name, *cast, role.as_int(), statics);
             from.list(args).zip(words).for_each(|(register, word)| from.unbox(worker, register, word));
             completed(service)?

@@ -2,7 +2,7 @@
 
 use crate::sync::SpinLock;
 use crate::wait::{Commit, Waiter};
-use crate::{Engine, Opaque, Poller, Reply, Role, RoleSet, Value, Worker, tag};
+use crate::{Engine, Opaque, Poller, Reply, Role, RoleSet, Value, Worker};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -16,10 +16,9 @@ const MAX_NAMED_ROLES: usize = 8;
 /// The value of one of a protocol's statics.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Static {
-    /// Also a `Bool`, a role, or a set in the form of a mask.
+    /// Also a `Bool` or a role.
     Int(i64),
     Roles(RoleSet),
-    Text(String),
 }
 
 /// What parties must agree on to meet.
@@ -74,15 +73,22 @@ pub trait Broker: Send + Sync {
 }
 
 impl Worker {
-    /// All operands are lent.
-    pub fn service(&mut self, protocol: u32, name: Value, cast: Value, acceptor: Role, statics: &[Value]) -> Value {
-        let of = |value: &Value| match value.as_opaque::<RoleSet>() {
-            Some(roles) => Static::Roles(roles.clone()),
-            None if value.has_tag(tag::STRING) => Static::Text(value.as_str().into()),
-            None => Static::Int(value.as_int()),
+    /// All operands are lent. Each static comes with whether it is a set of roles.
+    pub fn service(
+        &mut self,
+        protocol: u32,
+        name: Value,
+        cast: Value,
+        acceptor: Role,
+        statics: impl Iterator<Item = (Value, bool)>,
+    ) -> Value {
+        let (name, cast) = (name.as_str().into(), RoleSet::of(cast).into_owned());
+        // A complement reaches beyond the cast, and must equal the same roles written out.
+        let of = |(value, is_set): (Value, bool)| match is_set {
+            true => Static::Roles(RoleSet::of(value).intersection(&cast)),
+            false => Static::Int(value.as_int()),
         };
-        let (name, cast, statics) =
-            (name.as_str().into(), RoleSet::of(cast).into_owned(), statics.iter().map(of).collect());
+        let statics = statics.map(of).collect();
         let service = Arc::new(Service { name, protocol, cast, acceptor, statics });
         self.opaque(Handle { service, meeting: OnceLock::new() })
     }

@@ -39,7 +39,6 @@ impl Terms {
         let value = |value: &Static| match value {
             Static::Int(number) => json!(number),
             Static::Roles(roles) => roles.ranges().map(|range| json!([range.start, range.end])).collect(),
-            Static::Text(text) => json!(text),
         };
         Terms {
             version: VERSION,

@@ -22,18 +22,13 @@ impl Protocol {
     pub fn of(contract: Arc<Contract>, service: &Service) -> Protocol {
         let mut roles: Vec<Role> = service.cast.iter().map(Role::from_word).collect();
         roles.sort();
-        let value = |(sort, value): (&Sort, &mpds_runtime::Static)| {
-            let members = |is_in: &dyn Fn(i64) -> bool| {
-                Static::Set(Arc::new(RoleSet::of(roles.iter().copied().filter(|role| is_in(role.word())))))
-            };
-            match (sort, value) {
-                (Sort::Int | Sort::Nat, &mpds_runtime::Static::Int(number)) => Static::Int(number.into()),
-                (Sort::Bool, &mpds_runtime::Static::Int(truth)) => Static::Bool(truth != 0),
-                (Sort::Role, &mpds_runtime::Static::Int(word)) => Static::Role(Role::from_word(word)),
-                (Sort::Set, mpds_runtime::Static::Int(mask)) => members(&|word| mask >> word.min(63) & 1 == 1),
-                (Sort::Set, mpds_runtime::Static::Roles(set)) => members(&|word| set.contains(word)),
-                _ => Static::Unknown,
+        let value = |(sort, value): (&Sort, &mpds_runtime::Static)| match (sort, value) {
+            (_, mpds_runtime::Static::Roles(set)) => {
+                Static::Set(Arc::new(RoleSet::of(set.iter().map(Role::from_word))))
             }
+            (Sort::Bool, &mpds_runtime::Static::Int(truth)) => Static::Bool(truth != 0),
+            (Sort::Role, &mpds_runtime::Static::Int(word)) => Static::Role(Role::from_word(word)),
+            (_, &mpds_runtime::Static::Int(number)) => Static::Int(number.into()),
         };
         let statics = Scope::of(contract.statics.iter().zip(&service.statics).map(value));
         Protocol { contract, statics, all: Arc::new(RoleSet::of(roles.iter().copied())), roles }
