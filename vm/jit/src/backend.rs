@@ -4,6 +4,7 @@ use crate::builder::{RARE_HELPER, RARE_WORD};
 use crate::session::Messaging;
 use crate::translate::{Links, translate};
 use crate::unit::{RESUME_PARAMS, Unit, signature, words_signature};
+use crate::unroll::loops;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData, Signature, types::I64};
 use cranelift_codegen::isa::{CallConv, OwnedTargetIsa, TargetIsa};
@@ -11,6 +12,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, ModuleReloc, default_libcall_names};
+use mpds_bytecode::{Effect, Function, Instr};
 use mpds_engine::{Gate, Pause, Program};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -29,6 +31,7 @@ const FUNCTION_ALIGNMENT: u64 = 32;
 pub(crate) struct Backend {
     module: ManuallyDrop<JITModule>,
     isa: OwnedTargetIsa,
+    optimising_isa: OwnedTargetIsa,
     links: Links,
 }
 
@@ -42,11 +45,20 @@ fn describe(error: impl std::fmt::Display) -> String {
     error.to_string()
 }
 
-fn host_isa(audit: bool) -> Result<OwnedTargetIsa, String> {
+/// Whether Cranelift's optimiser is worth its time: it shares the loads of a loop that only computes, and divides by
+/// constants with multiplications. Elsewhere the compiler has left it little to do, and the code is no faster, as the
+/// values that it shares and hoists are spilled around calls and waits.
+fn repays_optimiser(function: &Function) -> bool {
+    let computes = |body: &[Instr]| body.iter().all(|instr| instr.effect() != Effect::Waits);
+    function.code.iter().any(|instr| matches!(instr, Instr::DivImm { .. } | Instr::RemImm { .. }))
+        || loops(function).into_iter().any(|(head, end)| computes(&function.code[head as usize..end as usize]))
+}
+
+fn host_isa(opt_level: &str, audit: bool) -> Result<OwnedTargetIsa, String> {
     let mut flags = settings::builder();
     let verify = if audit || cfg!(debug_assertions) { "true" } else { "false" };
     for (name, value) in [
-        ("opt_level", "speed"),
+        ("opt_level", opt_level),
         ("enable_verifier", verify),
         // It holds the worker.
         ("enable_pinned_reg", "true"),
@@ -61,7 +73,7 @@ fn host_isa(audit: bool) -> Result<OwnedTargetIsa, String> {
 
 impl Backend {
     pub(crate) fn new(program: &Program, audit: bool, messaging: Messaging) -> Result<Backend, String> {
-        let isa = host_isa(audit)?;
+        let (isa, optimising_isa) = (host_isa("none", audit)?, host_isa("speed", audit)?);
         let mut builder = JITBuilder::with_isa(isa.clone(), default_libcall_names());
         builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(describe)?));
         let mut module = JITModule::new(builder);
@@ -88,15 +100,18 @@ impl Backend {
             host: isa.default_call_conv(),
             messaging,
         };
-        Ok(Backend { module: ManuallyDrop::new(module), isa, links })
+        Ok(Backend { module: ManuallyDrop::new(module), isa, optimising_isa, links })
     }
 
     /// Compiles units, which may call each other, and makes the engines use them. Gives the size of their code.
     pub(crate) fn install(&mut self, program: &Program, units: &[Unit], audit: bool) -> Result<usize, String> {
         let ids = units.iter().map(|unit| self.declare(program, unit)).collect::<Result<Vec<_>, _>>()?;
 
-        let (isa, links) = (&*self.isa, &self.links);
-        let compile = |(unit, &id): (&Unit, &FuncId)| compile(isa, id, translate(program, unit, links, isa, audit));
+        let (plain, optimising, links) = (&*self.isa, &*self.optimising_isa, &self.links);
+        let compile = |(unit, &id): (&Unit, &FuncId)| {
+            let isa = if repays_optimiser(program.function(unit.function())) { optimising } else { plain };
+            compile(isa, id, translate(program, unit, links, isa, audit))
+        };
         let size = |unit: &Unit| program.function(unit.function()).code.len();
         let beside_largest = units.iter().map(size).sum::<usize>() - units.iter().map(size).max().unwrap_or(0);
         let compiled: Vec<Compiled> = if units.len() > 2 && beside_largest >= PARALLEL_INSTRUCTIONS {

@@ -10,8 +10,16 @@ const MOST_COPIES: u32 = 4;
 /// A place in native code: an instruction, and which copy of it.
 pub(crate) type Place = (u32, u32);
 
+/// The head of each loop, with the instruction after its last jump back.
+pub(crate) fn loops(function: &Function) -> BTreeMap<u32, u32> {
+    let mut ends = BTreeMap::new();
+    for (pc, instr) in (0..).zip(&function.code) {
+        instr.targets(&function.tables, |target| ends.extend((target <= pc).then_some((target, pc + 1))));
+    }
+    ends
+}
+
 struct Loop {
-    /// The instruction after the last jump back.
     end: u32,
     copies: u32,
 }
@@ -21,10 +29,7 @@ pub(crate) struct Unrolled(BTreeMap<u32, Loop>);
 
 impl Unrolled {
     pub(crate) fn of(function: &Function) -> Unrolled {
-        let mut ends = BTreeMap::new();
-        for (pc, instr) in (0..).zip(&function.code) {
-            instr.targets(&function.tables, |target| ends.extend((target <= pc).then_some((target, pc + 1))));
-        }
+        let ends = loops(function);
         let unrolled = |(&head, &end): (&u32, &u32)| {
             let copies = (MOST_INSTRUCTIONS / (end - head)).min(MOST_COPIES);
             let worthwhile = copies > 1
