@@ -92,6 +92,11 @@ impl Endpoint {
         self.as_wide().map_or_else(|| RoleSet::of(Value(self.wide)), |wide| Cow::Borrowed(&wide.roles))
     }
 
+    /// Its roles as bits, if that is how it keeps them.
+    pub(super) fn mask(&self) -> Option<i64> {
+        Value(self.wide).is_small_int().then(|| Value(self.wide).as_int())
+    }
+
     pub(super) fn set_roles(&mut self, roles: RoleSet) {
         match roles.as_mask().filter(|_| self.as_wide().is_none()) {
             Some(mask) => self.wide = mask.0,
@@ -102,7 +107,7 @@ impl Endpoint {
     /// Gives up roles, and the ends of lanes that belong to them.
     pub(super) fn give_up(&mut self, roles: &RoleSet) -> Vec<(Port, Cursor)> {
         let mut ends = Vec::new();
-        let local = if self.roles().contains(0) { 0 } else { 1 };
+        let local = if self.mask().map_or_else(|| self.roles().contains(0), |mask| mask & 1 == 1) { 0 } else { 1 };
         if roles.contains(local) {
             for (writes, cursor) in [(true, &mut self.outgoing), (false, &mut self.incoming)] {
                 if !cursor.is_absent() {
@@ -119,6 +124,8 @@ impl Endpoint {
         if let Some(wide) = self.as_wide() {
             wide.lanes.extract(roles, &mut ends);
             wide.roles.subtract(roles);
+        } else if let Some(given) = roles.as_mask() {
+            self.wide = self.wide & !given.0 | 1;
         } else {
             let mut kept = self.roles().into_owned();
             kept.subtract(roles);

@@ -21,6 +21,17 @@ fn merge<K: Ord, V>(into: &mut BTreeMap<K, V>, from: &mut BTreeMap<K, V>) {
     into.extend(std::mem::take(from));
 }
 
+/// The roles of only the first endpoint, of both, and of only the second.
+fn overlap(heavy: &Endpoint, light: &Endpoint) -> [RoleSet; 3] {
+    if let (Some(heavy), Some(light)) = (heavy.mask(), light.mask()) {
+        return [heavy & !light, heavy & light, light & !heavy].map(RoleSet::from_mask);
+    }
+    let mut only_light = light.roles().into_owned();
+    let both = only_light.intersection(&heavy.roles());
+    only_light.subtract(&both);
+    [light.roles().complement().intersection(&heavy.roles()), both, only_light]
+}
+
 impl Worker {
     pub(super) fn open_session(&mut self, cast: Value) -> Value {
         let session = self.new_session(1);
@@ -86,10 +97,7 @@ impl Worker {
     /// It takes time for what `spent` has, and for the roles that `residual` gives up.
     pub(super) fn join(&mut self, residual: Value, spent: Value) {
         let (mut heavy, mut light) = (residual.endpoint(), spent.endpoint());
-        let mut only_light = light.roles().into_owned();
-        let both = only_light.intersection(&heavy.roles());
-        only_light.subtract(&both);
-        let only_heavy = light.roles().complement().intersection(&heavy.roles());
+        let [only_heavy, both, only_light] = overlap(heavy, light);
         let (mut from_root, mut from_other) = (heavy.give_up(&only_heavy), light.give_up(&only_light));
         let moved = light.give_up(&both);
         moved.into_iter().for_each(|(port, cursor)| heavy.adopt(port, cursor));
