@@ -89,7 +89,10 @@ impl<'g> Checker<'g> {
 
     pub fn report(&mut self, diagnostic: Diagnostic) {
         let needs_a_path = matches!(diagnostic.code, Code::Linear | Code::Protocol | Code::Unproved);
-        if !(needs_a_path && self.body.dead) {
+        // Where the facts contradict each other any step is due, so an operation may have given a value of any type.
+        let is_baseless = diagnostic.code == Code::Type && self.facts.were_contradictory();
+        self.body.ruled_out |= is_baseless;
+        if !(is_baseless || (needs_a_path && self.body.dead)) {
             self.findings.diagnostics.push(diagnostic);
         }
     }

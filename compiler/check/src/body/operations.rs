@@ -201,6 +201,7 @@ impl Checker<'_> {
             return Value::error(span);
         }
         self.touch(variable, &[], Change::Replace, span);
+        self.facts.note_operation();
         let outcome = match ty.head() {
             Head::Chan => self.perform(variable, operation, span, MOST_BRANCHES),
             _ => {
@@ -293,6 +294,9 @@ impl Checker<'_> {
     /// Passes what the endpoint has no part in, except that a proof function stops at a step of its own kind.
     fn advance_for(&mut self, advance: &mut Advance, operation: Operation<'_>) -> Fit {
         loop {
+            if !operation.is_proof() {
+                advance.pass_strangers();
+            }
             let step = self.resolve(&advance.front.step);
             match (operation, step.head()) {
                 (Operation::Skip, Head::Message) | (Operation::Recurse, Head::Named(_)) => return Ok(()),

@@ -35,6 +35,8 @@ pub struct Facts {
     constraints: Vec<usize>,
     /// Set once the solver has given up. That is an error, so from then on every answer is a quick "yes".
     pub exhausted: bool,
+    /// How many of the facts had a say in which step of a protocol was due.
+    relied_on: usize,
 }
 
 /// Why a goal does not follow, in the user's names.
@@ -54,6 +56,7 @@ impl Facts {
 
     pub fn truncate(&mut self, len: usize) {
         self.constraints.truncate(self.constraints.partition_point(|&place| place < len));
+        self.relied_on = self.relied_on.min(len);
         for (_, symbols) in self.stack.drain(len.min(self.stack.len())..) {
             for symbol in symbols {
                 self.by_symbol.get_mut(&symbol).and_then(Vec::pop);
@@ -171,6 +174,16 @@ impl Facts {
     pub fn contradictory(&mut self) -> bool {
         let outcome = Encoder::default().solve(self.since(0).map(|fact| &fact.term));
         matches!(outcome, Outcome::Unsatisfiable)
+    }
+
+    pub fn note_operation(&mut self) {
+        self.relied_on = self.len();
+    }
+
+    /// Whether the facts ruled the path out already at its last operation on an endpoint.
+    pub fn were_contradictory(&self) -> bool {
+        let facts = self.stack[..self.relied_on].iter().map(|(fact, _)| &fact.term);
+        self.relied_on > 0 && matches!(Encoder::default().solve(facts), Outcome::Unsatisfiable)
     }
 
     /// The one value that the facts leave for an integer, if they leave only one.

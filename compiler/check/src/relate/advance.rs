@@ -60,6 +60,13 @@ impl Advance {
         self.picks.iter().map(|(_, unknown)| unknown).find(|unknown| term.mentions(unknown)).cloned()
     }
 
+    /// Drops the messages between others that follow the first step, if that is one too.
+    pub fn pass_strangers(&mut self) {
+        if self.front.step.is_between_strangers(&self.endpoint.roles) {
+            self.front.rest = self.front.rest.past_strangers(&self.endpoint.roles);
+        }
+    }
+
     pub fn replace_step(&mut self, steps: &Term) {
         self.front = self.front.replaced(steps).front();
     }

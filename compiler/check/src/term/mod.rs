@@ -8,6 +8,7 @@ mod print;
 mod propositions;
 mod roles;
 mod sessions;
+mod shortcuts;
 mod signature;
 mod substitute;
 mod types;
@@ -21,6 +22,7 @@ pub use types::Opened;
 
 use mpds_syntax::Span;
 use mpds_syntax::ast::{self, Name};
+use std::cell::OnceCell;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -224,10 +226,13 @@ pub enum Head {
     End,
 }
 
+/// Nearly all nodes have at most three arguments, and so take one allocation.
+type Args = smallvec::SmallVec<[Term; 3]>;
+
 #[derive(Debug)]
 struct Node {
     head: Head,
-    args: Box<[Term]>,
+    args: Args,
     span: Option<Span>,
     size: u32,
     has_variables: bool,
@@ -240,16 +245,16 @@ pub struct Term(Arc<Node>);
 
 impl Term {
     /// A node just as given.
-    pub fn raw(head: Head, args: impl Into<Box<[Term]>>) -> Term {
-        Term::placed(head, args.into(), None)
+    pub fn raw(head: Head, args: impl IntoIterator<Item = Term>) -> Term {
+        Term::placed(head, args.into_iter().collect(), None)
     }
 
-    fn placed(head: Head, args: Box<[Term]>, span: Option<Span>) -> Term {
+    fn placed(head: Head, args: Args, span: Option<Span>) -> Term {
         let mut node = Node {
             size: 1,
             has_variables: matches!(head, Head::Var(_)),
             has_unknowns: matches!(&head, Head::Var(symbol) if symbol.kind == SymbolKind::Unknown),
-            has_error: head == Head::Error,
+            has_error: matches!(head, Head::Error),
             head,
             args,
             span,
@@ -263,8 +268,20 @@ impl Term {
         Term(Arc::new(node))
     }
 
+    /// The commonest leaves are made once for each thread.
     pub fn leaf(head: Head) -> Term {
-        Term::raw(head, [])
+        thread_local!(static COMMON: [OnceCell<Term>; 8] = const { [const { OnceCell::new() }; 8] });
+        let slot = match head {
+            Head::Truth(value) => usize::from(value),
+            Head::Done => 2,
+            Head::Tuple => 3,
+            Head::Int => 4,
+            Head::Never => 5,
+            Head::Error => 6,
+            Head::Sum(0, _) => 7,
+            _ => return Term::raw(head, []),
+        };
+        COMMON.with(|common| common[slot].get_or_init(|| Term::raw(head, [])).clone())
     }
 
     pub fn error() -> Term {
@@ -273,7 +290,7 @@ impl Term {
 
     pub fn variable(name: impl Into<Name>, sort: Sort, kind: SymbolKind, cast: Option<Term>) -> Term {
         let symbol = Symbol { id: next_id(), name: name.into(), alias: OnceLock::new(), sort, kind };
-        Term::raw(Head::Var(Arc::new(symbol)), Vec::from_iter(cast))
+        Term::raw(Head::Var(Arc::new(symbol)), cast)
     }
 
     /// A new rigid variable of a sort that has no cast.
@@ -320,7 +337,7 @@ impl Term {
     }
 
     pub fn is_error(&self) -> bool {
-        self.0.head == Head::Error
+        matches!(self.0.head, Head::Error)
     }
 
     pub fn is(&self, other: &Term) -> bool {

@@ -99,12 +99,12 @@ impl Term {
     }
 
     fn junction(head: Head, neutral: bool, terms: impl IntoIterator<Item = Term>) -> Term {
-        let mut kept = Vec::new();
+        let mut kept = super::Args::new();
         for term in terms {
             match term.head() {
                 Head::Truth(value) if *value == neutral => {}
                 Head::Truth(_) => return term,
-                own if *own == head => kept.extend_from_slice(term.args()),
+                own if *own == head => kept.extend(term.args().iter().cloned()),
                 _ => kept.push(term),
             }
         }

@@ -128,7 +128,7 @@ impl Term {
     }
 
     /// The bit set that this is, if it holds only plain members.
-    fn as_members(&self) -> Option<(&Arc<CastInfo>, &Members)> {
+    pub(super) fn as_members(&self) -> Option<(&Arc<CastInfo>, &Members)> {
         match self.head() {
             Head::Members(info, members) => Some((info, members)),
             Head::All => {

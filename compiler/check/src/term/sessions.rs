@@ -1,5 +1,6 @@
 //! Session types, and how to find their first step.
 
+use super::shortcuts::Shortcut;
 use super::{Head, Substitution, Term};
 use std::sync::Arc;
 
@@ -8,6 +9,7 @@ use std::sync::Arc;
 pub struct Suspended {
     pub params: Vec<Term>,
     pub body: Term,
+    pub(super) shortcut: Option<Shortcut>,
 }
 
 impl PartialEq for Suspended {
@@ -56,7 +58,14 @@ impl Term {
             return self.clone();
         }
         let params = self.free_variables(|_| true);
-        Term::raw(Head::Lazy(Arc::new(Suspended { params: params.clone(), body: self.clone() })), params)
+        Term::raw(
+            Head::Lazy(Arc::new(Suspended {
+                params: params.clone(),
+                body: self.clone(),
+                shortcut: Shortcut::over(self),
+            })),
+            params,
+        )
     }
 
     /// The steps behind a `Lazy` node; any other term as it is.

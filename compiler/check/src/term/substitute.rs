@@ -1,6 +1,6 @@
 //! Substitution. A binder is renamed whenever anything under it changes, so no variable is ever captured.
 
-use super::{Head, SymbolKind, Term};
+use super::{Args, Head, SymbolKind, Term};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Default)]
@@ -73,14 +73,14 @@ impl Term {
         if !self.binders().is_empty() {
             return self.replace_under_binders(value);
         }
-        let mut changed: Option<Vec<Term>> = None;
+        let mut changed: Option<Args> = None;
         for (index, arg) in self.args().iter().enumerate() {
             let new = arg.replace(value);
             if changed.is_some() || !new.is(arg) {
-                changed.get_or_insert_with(|| self.args()[..index].to_vec()).push(new);
+                changed.get_or_insert_with(|| Args::from(&self.args()[..index])).push(new);
             }
         }
-        changed.map_or_else(|| self.clone(), |args| self.with_args(args))
+        changed.map_or_else(|| self.clone(), |args| self.rebuilt(args))
     }
 
     /// Replaces unknowns. Binders keep their symbols, since an unknown that was written under one may stand for it.
@@ -91,8 +91,8 @@ impl Term {
         if let Some(solution) = self.unknown().and_then(|_| value(self)) {
             return solution;
         }
-        let args: Vec<Term> = self.args().iter().map(|arg| arg.fill(value)).collect();
-        if args.iter().zip(self.args()).all(|(new, old)| new.is(old)) { self.clone() } else { self.with_args(args) }
+        let args: Args = self.args().iter().map(|arg| arg.fill(value)).collect();
+        if args.iter().zip(self.args()).all(|(new, old)| new.is(old)) { self.clone() } else { self.rebuilt(args) }
     }
 
     fn replace_under_binders(&self, value: &dyn Fn(&Term) -> Option<Term>) -> Term {
@@ -118,6 +118,10 @@ impl Term {
 
     /// A node like this one with other arguments, brought back to its normal form.
     pub fn with_args(&self, args: Vec<Term>) -> Term {
+        self.rebuilt(args.into())
+    }
+
+    fn rebuilt(&self, args: Args) -> Term {
         match (self.head(), args.as_slice()) {
             (Head::Apply, [function, args @ ..]) if matches!(function.head(), Head::Lambda | Head::Error) => {
                 function.applied(args)
@@ -135,11 +139,11 @@ impl Term {
             // That a bound set lies within its cast must not be folded away: whoever gives it a value has to prove it.
             (Head::Subset, [left, right]) if left.symbol().is_none() => left.subset_of(right),
             (Head::SameCast, [left, right]) => left.same_cast(right),
-            (Head::SetOf, _) => Term::set_of(args),
+            (Head::SetOf, _) => Term::set_of(args.into_vec()),
             (Head::Union | Head::Intersection | Head::Difference, [left, right]) => {
                 Term::set_operation(self.head().clone(), left, right)
             }
-            (head, _) => Term::placed(head.clone(), args.into(), self.span()),
+            (head, _) => Term::placed(head.clone(), args, self.span()),
         }
     }
 }
