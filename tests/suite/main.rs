@@ -14,6 +14,7 @@ mod messages;
 mod modules;
 mod nats;
 mod runtime;
+mod soundness;
 mod tools;
 mod trace;
 mod vm;
