@@ -36,7 +36,7 @@ impl Translator<'_> {
             Instr::Sub { dst, a, b } => (dst, apply!(self.ssub_overflow(a, b))),
             Instr::Mul { dst, a, b } => (dst, apply!(self.smul_overflow(a, b))),
             Instr::AddImm { dst, a, imm } => (dst, self.add_constant(a, imm)),
-            Instr::MulImm { dst, a, imm } => (dst, self.multiply_by_constant(a, imm, 0)),
+            Instr::MulImm { dst, a, imm } => (dst, self.multiply_by_constant(a, imm)),
             Instr::Neg { dst, a } => (dst, (apply!(self.ineg(a)), self.is_smallest(a))),
             Instr::Abs { dst, a } => (dst, (apply!(self.iabs(a)), self.is_smallest(a))),
             Instr::Shl { dst, a, b } => (dst, (apply!(self.ishl(a, b)), self.shifts_too_far(b))),
@@ -169,13 +169,12 @@ impl Translator<'_> {
         (self.ins().iadd_imm_s(a, constant), overflow)
     }
 
-    /// With a `constant` above 1, a product within `margin` of an overflow counts as one.
-    pub(crate) fn multiply_by_constant(&mut self, a: Reg, constant: i64, margin: u32) -> (Value, Value) {
+    fn multiply_by_constant(&mut self, a: Reg, constant: i64) -> (Value, Value) {
         if constant < 2 {
             let (a, constant) = (self.get(a), self.int(constant));
             return self.ins().smul_overflow(a, constant);
         }
-        let (lowest, highest) = ((i64::MIN + i64::from(margin)) / constant, (i64::MAX - i64::from(margin)) / constant);
+        let (lowest, highest) = (i64::MIN / constant, i64::MAX / constant);
         let above_lowest = apply!(self.iadd_imm_s(a; -lowest));
         let overflow = self.compare(IntCC::UnsignedGreaterThan, above_lowest, highest - lowest);
         (self.wrapping_product(a, constant), overflow)

@@ -4,6 +4,7 @@
 //! program would not have taken it, so on any overflow the choice is made again, with a branch.
 
 use crate::translate::Translator;
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use mpds_bytecode::{Instr, Kind, Reg};
 use std::ops::Range;
@@ -61,15 +62,15 @@ impl Translator<'_> {
         while let [first, rest @ ..] = code {
             let mut instr = *first;
             code = rest;
-            // Escaping is always right, so one test with a margin does for a product and a sum.
+            // Escaping is always right, so one comparison does for a product and a sum. A negative operand escapes.
             if let (Instr::MulImm { dst: product, a, imm: factor @ 2.. }, &[Instr::AddImm { dst, a: read, imm }, ..]) =
                 (instr, rest)
                 && read == product
-                && let Ok(margin) = u32::try_from(imm.unsigned_abs())
             {
-                let (value, overflow) = self.multiply_by_constant(a, factor, margin);
-                self.branch_if(overflow, escape);
-                self.set(product, value);
+                let operand = self.get(a);
+                let outside = self.compare(IntCC::UnsignedGreaterThan, operand, (i64::MAX - imm.max(0)) / factor);
+                self.branch_if(outside, escape);
+                self.arithmetic(Instr::WrapMulImm { dst: product, a, imm: factor });
                 (instr, code) = (Instr::WrapAddImm { dst, a: product, imm }, &rest[1..]);
             }
             let (dst, value) = self.compute(instr, Some(escape)).expect("it is cheap");
