@@ -33,6 +33,10 @@ impl Checker<'_> {
             hint.and_then(|hint| self.as_hint(hint).signature()).filter(|wanted| wanted.params.len() == params.len());
         let (mut signature, types, hinted_result) = self.closure_heading(params, wanted.as_ref(), is_abandoned, span);
 
+        // The closure's own statics differ from call to call, so no unknown from outside may come to mention them.
+        let outer = hint.map(|hint| self.as_hint(hint));
+        hint.into_iter().chain(&outer).chain(&types).for_each(|ty| self.restrict_unknowns(ty, start.id));
+
         let inferred = Term::variable("_", Sort::VType, SymbolKind::Unknown, None);
         // What else the parameters hide is different in each call, so the result cannot mention it.
         let horizon = signature.binders.iter().map(|binder| binder.binder().id).fold(start.id, u64::max);
@@ -68,9 +72,7 @@ impl Checker<'_> {
         signature.once = !frame.captured.is_empty();
         let mentions = self.capture(&frame);
         let ty = self.resolve(&signature.to_term());
-        for unknown in ty.free_variables(|symbol| symbol.kind == SymbolKind::Unknown) {
-            self.inference.restrict(&unknown, start.id);
-        }
+        self.restrict_unknowns(&ty, start.id);
         if let Some(unknown) = open_statics(&ty).first().filter(|_| !ty.has_error()) {
             self.report_mismatch(&crate::relate::Mismatch::Undetermined(unknown.clone()), String::new(), span);
             return Value::error(span);

@@ -212,8 +212,11 @@ impl Checker<'_> {
             Some(base) => {
                 // The fields that are written come first, and the rest is then taken from the base.
                 if !self.is_place(base) {
-                    let evaluated = fields.iter().map(|(_, value)| self.expr(value, Want::Any)).collect::<Vec<_>>();
-                    args = evaluated.into_iter().map(|value| Argument::Place(self.place_of(value))).collect();
+                    let stored = |(_, written): &(Ident, ast::Expr)| {
+                        let value = self.expr(written, Want::Any);
+                        Argument::Place(self.place_of(value))
+                    };
+                    args = fields.iter().map(stored).collect();
                     args.iter_mut().for_each(|arg| {
                         if let Argument::Place(place) = arg {
                             setup.append(&mut place.setup)

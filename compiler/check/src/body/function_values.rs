@@ -2,6 +2,7 @@
 
 use super::apply::Callee;
 use super::calls::{is_opened, passable};
+use super::control::Frame;
 use super::{Value, node};
 use crate::checker::Checker;
 use crate::decl::Meaning;
@@ -50,7 +51,13 @@ impl Checker<'_> {
             Meaning::Constructor(id, constructor) => {
                 Node::Construct { data: DataId(self.globals.item(id).number), constructor, fields: args }
             }
-            Meaning::Item(id) => self.call_node(id, &statics, args, span),
+            Meaning::Item(id) => {
+                // The roles that it passes are computed inside the closure, which must capture nothing owned for them.
+                self.body.frames.push(Frame::new(self.mark(), signature.result.clone()));
+                let call = self.call_node(id, &statics, args, span);
+                self.body.frames.pop();
+                call
+            }
             Meaning::Role(..) | Meaning::Module(_) => Node::Unreachable,
         };
         let body = Box::new(node(call, self.erased(&signature.result), span));

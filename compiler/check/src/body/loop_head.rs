@@ -7,7 +7,7 @@ use super::apply::Learning;
 use super::flow::{Exit, Mark};
 use super::places::{Step, overlap, same_entry};
 use super::scan::Uses;
-use super::variables::State;
+use super::variables::{Access, State};
 use crate::checker::{Binding, Checker};
 use crate::relate::{Advance, Endpoint, Mismatch};
 use crate::term::{Front, Head, Sort, SymbolKind, Term, next_id};
@@ -108,6 +108,15 @@ impl Checker<'_> {
             match self.local(&name.name, name.span) {
                 Some(Binding::Variable(variable)) if plan.describes(variable) => {
                     drop(self.error(Code::Name, name.span, format!("`{}` has two invariants", name.name)))
+                }
+                Some(Binding::Variable(variable))
+                    if matches!(self.body.variables[variable].access, Access::Part(..)) =>
+                {
+                    self.error(
+                        Code::Type,
+                        name.span,
+                        format!("`{}` is a part of something borrowed, so it keeps its type", name.name),
+                    );
                 }
                 Some(Binding::Variable(variable)) => {
                     self.require_present(variable, &[], name.span);
@@ -382,6 +391,11 @@ impl Checker<'_> {
                 self.report_left_over(variable, &now.ty, end, "the loop goes round here");
             }
             return Vec::new();
+        }
+        let mut filled =
+            before.holes.iter().filter(|(path, _)| !now.holes.iter().any(|(own, _)| path.starts_with(own)));
+        if now.moved.is_none() && filled.any(|(path, _)| self.is_linear_at(&now.ty, path)) {
+            self.report_left_over(variable, &now.ty, end, "the loop goes round here");
         }
         let new_hole = now.holes.iter().find(|(path, _)| !before.holes.iter().any(|(own, _)| path.starts_with(own)));
         if let Some(moved) = now.moved.or(new_hole.map(|(_, span)| *span)) {

@@ -2,7 +2,7 @@
 
 use super::flow::{Exit, Mark};
 use super::join::Fallback;
-use super::patterns::{Bindings, Bound, Matched, Taking};
+use super::patterns::{Bindings, Bound, Matched, Taking, Views};
 use super::places::{Change, Lock, Step};
 use super::variables::Access;
 use super::{Mode, Value, Want};
@@ -11,17 +11,22 @@ use crate::term::{Head, Term};
 use mpds_core::{Arm, DataId, Expr, ExprKind as Node, Pattern};
 use mpds_syntax::ast::{self, PatternKind};
 use mpds_syntax::{Code, Diagnostic, Span};
+use std::cell::RefCell;
+
+/// How many of the failed arms before it an arm with a constructor learns from.
+const MOST_RECALLED: usize = 16;
 
 /// A value that patterns take apart.
 pub struct Scrutinee {
     pub value: Value,
     /// Where it stays, if it is owned and cannot be moved from there.
     source: Option<(usize, Vec<Step>)>,
+    views: RefCell<Views>,
 }
 
 impl Scrutinee {
     pub fn owned(value: Value) -> Scrutinee {
-        Scrutinee { value, source: None }
+        Scrutinee { value, source: None, views: RefCell::default() }
     }
 }
 
@@ -38,7 +43,7 @@ impl Checker<'_> {
         }
         let value = self.visit(place.root, &place.steps, place.span).value;
         let source = self.is_owned(&value.ty).then_some((place.root, place.steps));
-        Scrutinee { value, source }
+        Scrutinee { source, ..Scrutinee::owned(value) }
     }
 
     /// The pattern of an arm or a `let`, after the `earlier` ones have failed.
@@ -49,9 +54,13 @@ impl Checker<'_> {
         earlier: &[&Pattern],
     ) -> (Matched, Vec<Bound>) {
         let is_harmless = matches!(written.kind, PatternKind::Wildcard) && !self.wildcard_loses(scrutinee, earlier);
-        let mut bindings =
-            Bindings::new(if scrutinee.source.is_some() || is_harmless { Taking::Borrow } else { Taking::Move });
-        (self.pattern(written, &scrutinee.value.ty, &mut bindings), bindings.bound)
+        let mut bindings = Bindings::new(
+            if scrutinee.source.is_some() || is_harmless { Taking::Borrow } else { Taking::Move },
+            scrutinee.views.take(),
+        );
+        let matched = self.pattern(written, &scrutinee.value.ty, &mut bindings);
+        scrutinee.views.replace(bindings.views);
+        (matched, bindings.bound)
     }
 
     /// Whether a value that these patterns leave over may hold something linear.
@@ -118,6 +127,7 @@ impl Checker<'_> {
         self.scoped(span, |checker| {
             let mut setup = Vec::new();
             let scrutinee = checker.scrutinee(written, &mut setup);
+            scrutinee.views.borrow_mut().has_guards = arms.iter().any(|arm| arm.guard.is_some());
             let mark = checker.mark();
             let (mut done, mut exits): (Vec<Arm>, Vec<Exit>) = Default::default();
             let mut excluded = Vec::new();
@@ -165,10 +175,17 @@ impl Checker<'_> {
         want: Want<'_>,
     ) -> (Arm, Exit) {
         let start = self.mark();
-        // These say more than all the earlier arms do, and leaving those out keeps a long match cheap.
-        if !matches!(arm.pattern.kind, PatternKind::Literal(_) | PatternKind::Constructor(..)) {
-            excluded.iter().for_each(|condition| self.facts.assume(&condition.negated()));
-        }
+        // These say most of what the earlier arms do, and leaving those out keeps a long match cheap.
+        let recalled = match arm.pattern.kind {
+            PatternKind::Literal(_) => 0,
+            PatternKind::Constructor(..) | PatternKind::Path(_) | PatternKind::Struct { .. }
+                if !self.is_new_name(&arm.pattern) =>
+            {
+                MOST_RECALLED
+            }
+            _ => excluded.len(),
+        };
+        excluded.iter().rev().take(recalled).for_each(|condition| self.facts.assume(&condition.negated()));
         let mut refused = None;
         let (matched, guard, body) = self.scoped(arm.body.span, |checker| {
             let (matched, bound) = checker.whole_pattern(&arm.pattern, scrutinee, earlier);

@@ -297,11 +297,13 @@ impl Checker<'_> {
             }
             ExprKind::Unary(op, operand) => self.unary(*op, operand, span),
             ExprKind::Binary(ast::BinaryOp::And | ast::BinaryOp::Or, ..) => self.logical(written),
-            ExprKind::Binary(op, left, right) => {
-                let left = self.expr(left, Want::Any);
-                let right = self.expr(right, Want::Hint(&left.ty.forgotten()));
-                self.binary_operation(*op, left, right, span)
-            }
+            ExprKind::Binary(op, left, right) => self.scoped(span, |checker| {
+                let left = checker.expr(left, Want::Any);
+                let held = checker.hold(&left);
+                let right = checker.expr(right, Want::Hint(&left.ty.forgotten()));
+                checker.release(held);
+                checker.binary_operation(*op, left, right, span)
+            }),
             ExprKind::Cast(operand, target) => self.conversion(operand, target, span),
             ExprKind::Propagate(operand) => self.propagate(operand, span),
             ExprKind::Assign { place, op, value } => {

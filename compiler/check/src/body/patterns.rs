@@ -1,12 +1,13 @@
 //! Patterns: what they bind, and what a match teaches.
 
 use super::join::Fallback;
+use super::loop_head::without_length;
 use super::variables::{binding, unnamed};
 use crate::checker::Checker;
 use crate::decl::{Meaning, Space};
 use crate::elaborate::plain_name;
 use crate::suggest;
-use crate::term::{Head, ItemId, Sort, Substitution, SymbolKind, Term};
+use crate::term::{Head, ItemId, Opened, Sort, Substitution, SymbolKind, Term};
 use mpds_core::{DataId, LocalId, Pattern};
 use mpds_syntax::ast::{self, Ident, ItemKind, Literal, Name, PatternKind};
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -33,11 +34,37 @@ pub struct Bindings {
     /// The alternatives of a pattern share their locals.
     locals: FxHashMap<Name, LocalId>,
     in_alternative: bool,
+    /// The constructors and fields on the way to the pattern at hand.
+    path: Vec<u32>,
+    pub views: Views,
+}
+
+/// For each constructor at each path, what the arms of one match agree on, so that one can learn from those that failed.
+#[derive(Default)]
+pub struct Views {
+    by_path: FxHashMap<Vec<u32>, View>,
+    pub has_guards: bool,
+}
+
+struct View {
+    /// The types of the fields, as declared.
+    slots: Vec<Term>,
+    /// That the value is made with this constructor. It is worth a symbol only once an arm can fail in spite of that.
+    tag: Option<Term>,
+    /// The opened type of each field that can be copied, and its facts.
+    fields: Vec<Option<(Term, Term)>>,
 }
 
 impl Bindings {
-    pub fn new(taking: Taking) -> Bindings {
-        Bindings { taking, bound: Vec::new(), locals: FxHashMap::default(), in_alternative: false }
+    pub fn new(taking: Taking, views: Views) -> Bindings {
+        Bindings {
+            taking,
+            bound: Vec::new(),
+            locals: FxHashMap::default(),
+            in_alternative: false,
+            path: Vec::new(),
+            views,
+        }
     }
 }
 
@@ -321,9 +348,14 @@ impl Checker<'_> {
         span: Span,
         bindings: &mut Bindings,
     ) -> (Vec<Pattern>, Term) {
-        let each = placed.iter().zip(types).map(|(part, ty)| match part {
-            Some(part) => self.pattern(part, ty, bindings),
-            None => self.wildcard(ty, span, bindings),
+        let each = placed.iter().zip(types).zip(0..).map(|((part, ty), place)| {
+            bindings.path.push(place);
+            let matched = match part {
+                Some(part) => self.pattern(part, ty, bindings),
+                None => self.wildcard(ty, span, bindings),
+            };
+            bindings.path.pop();
+            matched
         });
         let (fields, sufficient): (Vec<_>, Vec<_>) = each.map(|matched| (matched.pattern, matched.sufficient)).unzip();
         (fields, Term::all(sufficient))
@@ -348,18 +380,48 @@ impl Checker<'_> {
         let (binding, constructors) = (header.binding(ty.args()), self.globals.constructors(id));
         let constructor = &constructors[place as usize];
         self.facts.assume(&binding.apply(&constructor.fact));
-        let since = crate::term::next_id();
-        let types: Vec<Term> = constructor.fields.iter().map(|field| self.open_value(&binding.apply(field))).collect();
-        let (fields, within) = self.field_patterns(placed, &types, span, bindings);
-        let others = || constructors.iter().filter(|other| !std::ptr::eq(*other, constructor));
-        let sufficient = match within.mentions_since(since) || others().any(|other| other.fact.is_true()) {
-            true => Term::truth(false),
-            false => Term::all(others().map(|other| binding.apply(&other.fact).negated())).and(&within),
+        let slots: Vec<Term> = constructor.fields.iter().map(|field| self.resolve(&binding.apply(field))).collect();
+        bindings.path.push(place);
+        let is_current = |view: &View| {
+            view.slots.len() == slots.len() && view.slots.iter().zip(&slots).all(|(own, slot)| own.same(slot))
         };
+        let mut view =
+            bindings.views.by_path.remove(&bindings.path).filter(is_current).unwrap_or_else(|| self.view(&slots));
+        let opened = |(shared, slot): (&Option<(Term, Term)>, &Term)| match shared {
+            Some((ty, facts)) => {
+                self.facts.assume(facts);
+                ty.clone()
+            }
+            None => self.open_value(slot),
+        };
+        let types: Vec<Term> = view.fields.iter().zip(&slots).map(opened).collect();
+        let (fields, within) = self.field_patterns(placed, &types, span, bindings);
+        if bindings.views.has_guards || !within.is_true() {
+            view.tag.get_or_insert_with(|| Term::fresh("matched", Sort::Bool));
+        }
+        view.tag.iter().for_each(|tag| self.facts.assume(tag));
+        let others = || constructors.iter().filter(|other| !std::ptr::eq(*other, constructor));
+        let is_the_only_one = match others().any(|other| other.fact.is_true()) {
+            true => Term::truth(false),
+            false => Term::all(others().map(|other| binding.apply(&other.fact).negated())),
+        };
+        let sufficient = Term::any(view.tag.iter().cloned().chain([is_the_only_one])).and(&within);
+        bindings.views.by_path.insert(bindings.path.clone(), view);
+        bindings.path.pop();
         Matched {
             pattern: Pattern::Construct { data: DataId(self.globals.item(id).number), constructor: place, fields },
             sufficient,
         }
+    }
+
+    fn view(&self, slots: &[Term]) -> View {
+        let share = |slot: &Term| {
+            let mut opened = Opened::default();
+            let ty = slot.open(SymbolKind::Rigid, &mut opened);
+            let facts = Term::all(opened.facts).and(&self.value_facts(&ty));
+            (!slot.has_unknowns() && !self.globals.holding(slot).owned).then_some((ty, facts))
+        };
+        View { slots: slots.to_vec(), tag: None, fields: slots.iter().map(share).collect() }
     }
 
     fn alternatives(&mut self, alternatives: &[ast::Pattern], ty: &Term, bindings: &mut Bindings) -> Matched {
@@ -374,6 +436,14 @@ impl Checker<'_> {
             let mut types: Vec<Term> = bound.iter().map(|bound| bound.ty.clone()).collect();
             let locals: Vec<LocalId> = bound.iter().map(|bound| bound.local).collect();
             let first = first.get_or_insert(bound);
+            // A borrowed part cannot be given a wider type, since what is stored through it must fit the whole.
+            let is_widened = |(own, ty): (&Bound, &Term)| {
+                self.globals.holding(&self.resolve(ty)).owned
+                    && !without_length(&self.resolve(&own.ty)).same(&without_length(&self.resolve(ty)))
+            };
+            if bindings.taking == Taking::Borrow && first.iter().zip(&types).any(is_widened) {
+                self.error(Code::Type, alternative.span, "a borrowed part must have the same type in each alternative");
+            }
             if !first.iter().map(|bound| bound.local).eq(locals) {
                 self.error(Code::Name, alternative.span, "the alternatives of a pattern must bind the same names");
                 types = vec![Term::error(); first.len()];

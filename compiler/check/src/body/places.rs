@@ -238,7 +238,8 @@ impl Checker<'_> {
 
     fn current_type(&mut self, variable: usize) -> Term {
         let ty = self.type_of(variable);
-        if !ty.hides_statics() {
+        // A variable that holds nothing teaches nothing.
+        if !ty.hides_statics() || self.state(variable).moved.is_some() {
             return ty;
         }
         let ty = self.open_value(&ty);
@@ -490,6 +491,13 @@ impl Checker<'_> {
                     self.error(Code::Type, written.span, "this part of a parameter has no static of its own")
                 }
                 (ty, path) => match (self.field_named(&ty, name), path) {
+                    (Some(_), Some((root, _))) if self.state(root).moved.is_some() => {
+                        let message = format!(
+                            "{} has been moved, so its fields have no statics",
+                            self.body.variables[root].described()
+                        );
+                        self.error(Code::Type, written.span, message)
+                    }
                     (Some((step, _)), Some((root, mut steps))) => {
                         steps.push(step);
                         return (self.follow(root, &steps, written.span).value.ty, Some((root, steps)));

@@ -107,12 +107,15 @@ impl Checker<'_> {
     fn pinned(&mut self, ty: &Term) -> Term {
         let ty = self.resolve(ty);
         if ty.has_unknowns() {
-            let now = next_id();
-            for unknown in ty.free_variables(|symbol| symbol.kind == SymbolKind::Unknown) {
-                self.inference.restrict(&unknown, now);
-            }
+            self.restrict_unknowns(&ty, next_id());
         }
         ty
+    }
+
+    pub(super) fn restrict_unknowns(&mut self, ty: &Term, id: u64) {
+        for unknown in self.resolve(ty).free_variables(|symbol| symbol.kind == SymbolKind::Unknown) {
+            self.inference.restrict(&unknown, id);
+        }
     }
 
     /// Puts a value in a variable without a name.

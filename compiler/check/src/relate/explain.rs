@@ -2,7 +2,7 @@
 
 use super::unknowns::MOST_UNFOLDINGS;
 use super::{Mismatch, Obligation};
-use crate::checker::Checker;
+use crate::checker::{Checker, LARGEST_TERM};
 use crate::term::{Head, Printer, Sort, Term};
 use mpds_syntax::{Code, Diagnostic, Span};
 
@@ -23,7 +23,9 @@ impl Checker<'_> {
     /// Reports, once, that the solver has given up.
     pub fn within_budget(&mut self, span: Span) -> bool {
         let reported = || self.findings.diagnostics.iter().any(|known| known.code == Code::Limit);
-        if self.facts.exhausted && !reported() {
+        if self.inference.overgrown.get() && !reported() {
+            self.error(Code::Limit, span, format!("a type that is inferred here has more than {LARGEST_TERM} parts"));
+        } else if self.facts.exhausted && !reported() {
             let error = Diagnostic::new(Code::Limit, span, "the arithmetic here is past the solver's budget");
             self.report(error.help("split it into smaller facts, or test one at run time with `assert`"));
         }

@@ -3,9 +3,10 @@
 //! An unknown lives for one call or one operation. Only types may stay unknown longer, as in `var found = None`.
 
 use super::{Fit, Mismatch, Obligation, mismatch};
-use crate::checker::Checker;
+use crate::checker::{Checker, LARGEST_TERM};
 use crate::term::{Comparison, Head, Sort, SymbolKind, Term};
 use rustc_hash::FxHashMap;
+use std::cell::Cell;
 
 #[derive(Clone, Default)]
 struct Entry {
@@ -30,6 +31,8 @@ pub struct Inference {
     pub(super) assumed: Vec<super::sessions::Assumed>,
     /// Steps spent on the comparison or operation at hand.
     effort: usize,
+    /// A solution has outgrown the limit on types, which is an error. From then on no unknown is looked up.
+    pub overgrown: Cell<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -103,7 +106,13 @@ impl Inference {
 impl Checker<'_> {
     /// With each solved unknown replaced by its solution.
     pub fn resolve(&self, term: &Term) -> Term {
-        term.fill(&|variable| Some(self.resolve(self.inference.entries.get(&variable.unknown()?.id)?.value.as_ref()?)))
+        let overgrown = &self.inference.overgrown;
+        term.fill(&|variable| {
+            let solution = self.inference.entries.get(&variable.unknown()?.id)?.value.as_ref()?;
+            let solution = if overgrown.get() { Term::error() } else { self.resolve(solution) };
+            overgrown.set(overgrown.get() || solution.size() > LARGEST_TERM);
+            Some(if overgrown.get() { Term::error() } else { solution })
+        })
     }
 
     /// As `resolve`, and with each other unknown replaced by what is preferred for it. This is advice only.
