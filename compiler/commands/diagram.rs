@@ -3,9 +3,7 @@
 use super::compile::read_source;
 use super::{Failure, Outcome, files};
 use clap::Args;
-use mpds::compile::{Compilation, Compiler, Loaded, Options};
-use mpds_syntax::Diagnostic;
-use mpds_syntax::ast::ItemKind;
+use mpds::compile::{Compilation, Compiler, Loaded, Options, body_of};
 use std::path::PathBuf;
 
 /// Draw a protocol as a sequence diagram
@@ -51,11 +49,12 @@ impl Diagram {
     /// Protocols must be free of errors. The functions that follow them may still be unfinished.
     fn load(&self) -> Outcome<Loaded> {
         let compiler = Compiler::with_options(Options::default());
-        let mut loaded = compiler.load(&self.file, &read_source(&self.file)?);
-        let mut diagnostics = std::mem::take(&mut loaded.diagnostics);
+        let loaded = compiler.load(&self.file, &read_source(&self.file)?);
+        let mut diagnostics = loaded.diagnostics.clone();
+        diagnostics.retain(|error| !loaded.is_in_a_body(error.span));
         if diagnostics.is_empty() {
             diagnostics = compiler.analyze(&loaded).diagnostics;
-            diagnostics.retain(|diagnostic| diagnostic.is_error() && !is_in_code(&loaded, diagnostic));
+            diagnostics.retain(|it| it.is_error() && loaded.item_at(it.span).and_then(body_of).is_none());
         }
         if diagnostics.is_empty() {
             return Ok(loaded);
@@ -63,10 +62,6 @@ impl Diagram {
         Compilation { sources: loaded.sources, diagnostics, module: None }.print_diagnostics();
         Err(Failure::Program)
     }
-}
-
-fn is_in_code(loaded: &Loaded, Diagnostic { span, .. }: &Diagnostic) -> bool {
-    loaded.item_at(*span).is_some_and(|item| matches!(item.kind, ItemKind::Function(_) | ItemKind::Test { .. }))
 }
 
 fn not_among(what: String, choices: &[String]) -> Failure {

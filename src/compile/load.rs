@@ -32,6 +32,33 @@ impl Loaded {
         let before = items.partition_point(|item| item.span.start <= span.start);
         items[..before].last().filter(|item| span.start <= item.span.end)
     }
+
+    /// Whether `span` starts in the body of a function or a test, on which no other item depends.
+    pub fn is_in_a_body(&self, span: Span) -> bool {
+        self.item_at(span).and_then(body_of).is_some_and(|body| body.start < span.start)
+    }
+
+    /// This program's own errors, and those of the checker's findings that are unlikely to be mere consequences of them.
+    pub fn diagnostics_with<'a>(&'a self, found: &'a [Diagnostic]) -> impl Iterator<Item = &'a Diagnostic> {
+        let holder = |diagnostic: &Diagnostic| self.item_at(diagnostic.span).map(|item| item.span);
+        let unfinished: HashSet<Span> = self.diagnostics.iter().filter_map(holder).collect();
+        let lacks_a_module = self.diagnostics.iter().any(|error| error.code == Code::Name);
+        let is_reliable = move |diagnostic: &&Diagnostic| match diagnostic.code {
+            Code::Name if lacks_a_module => false,
+            _ if diagnostic.is_error() => holder(diagnostic).is_none_or(|item| !unfinished.contains(&item)),
+            _ => self.diagnostics.is_empty(),
+        };
+        self.diagnostics.iter().chain(found.iter().filter(is_reliable))
+    }
+}
+
+/// That of a function or a test.
+pub fn body_of(item: &ast::Item) -> Option<Span> {
+    match &item.kind {
+        ast::ItemKind::Function(function) => function.body.as_ref().map(|body| body.span),
+        ast::ItemKind::Test { body } => Some(body.span),
+        _ => None,
+    }
 }
 
 /// Reads just past the limit on a source's size, so that an endless file is refused too.

@@ -2,7 +2,7 @@
 
 mod load;
 
-pub use load::{Loaded, STANDARD_LIBRARY, imported_module, module_file, read_source};
+pub use load::{Loaded, STANDARD_LIBRARY, body_of, imported_module, module_file, read_source};
 pub use mpds_check::{Checked, Index, Options};
 
 use mpds_syntax::{Diagnostic, Sources, on_large_stack};
@@ -80,16 +80,18 @@ impl Compiler {
         on_large_stack(|| self.check(path, bytes).0)
     }
 
-    /// A file that does not parse or an import that fails would make every later error doubtful, so they end it.
+    /// A declaration that does not parse or an import that fails would make every later error doubtful, so they end it.
     fn check(&self, path: &Path, bytes: &[u8]) -> (Compilation, Option<mpds_core::Program>) {
         let mut loaded = self.load(path, bytes);
-        let mut diagnostics = std::mem::take(&mut loaded.diagnostics);
-        diagnostics.extend(load::emptiness(&loaded.modules[0]).filter(|_| diagnostics.is_empty()));
-        let mut program = None;
-        if diagnostics.is_empty() {
-            let checked = self.analyze(&loaded);
-            (diagnostics, program) = (checked.diagnostics, checked.program);
+        if loaded.diagnostics.is_empty() {
+            loaded.diagnostics.extend(load::emptiness(&loaded.modules[0]));
         }
+        let (mut found, mut program) = (Vec::new(), None);
+        if loaded.diagnostics.iter().all(|error| loaded.is_in_a_body(error.span)) {
+            let checked = self.analyze(&loaded);
+            (found, program) = (checked.diagnostics, checked.program.filter(|_| loaded.diagnostics.is_empty()));
+        }
+        let mut diagnostics: Vec<Diagnostic> = loaded.diagnostics_with(&found).cloned().collect();
         diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
         (Compilation { sources: loaded.sources, diagnostics, module: None }, program)
     }

@@ -62,6 +62,19 @@ fn what_is_not_a_program_is_refused_with_its_cause() {
 }
 
 #[test]
+fn a_syntax_error_in_one_body_does_not_hide_the_errors_of_others() {
+    let codes = |text: &str| {
+        let project = Project::new(&[("main.mpds", text)]);
+        project.mpdsc(&["build", "main.mpds"]).fails(1, "error[syntax]");
+        let lines = project.mpdsc(&["check", "--json", "main.mpds"]).stdout;
+        lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()["code"].clone()).collect::<Vec<_>>()
+    };
+    assert_eq!(codes("fn f() -> Int { true }\nfn main() { let x = f() absent; }"), ["type", "syntax"]);
+    assert_eq!(codes("fn f(a Int) {}\nfn main() { f(1); }"), ["syntax"]);
+    assert_eq!(codes("fn main() { let x = 1 }"), ["syntax"]);
+}
+
+#[test]
 fn a_missing_file_is_misuse() {
     let project = Project::new(&[]);
     project.mpdsc(&["check", "absent.mpds"]).fails(2, "cannot read absent.mpds");

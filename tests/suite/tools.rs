@@ -68,7 +68,8 @@ fn fmt_never_changes_the_bytecode() {
 
 const SHOP: &str = "roles Shop { Buyer, Seller, Bank }
 protocol Buy for Shop { Buyer -> Seller: String; Seller -> Bank: (n: Int where n > 0); end at Seller; }
-fn unfinished(c: Chan(Buyer, Buy)) { c.recv(); }";
+fn unfinished(c: Chan(Buyer, Buy)) { c.recv(); }
+fn half_typed() { let }";
 
 #[test]
 fn diagram_draws_a_protocol_whose_functions_are_unfinished() {

@@ -1,8 +1,7 @@
 //! The errors and warnings of one open document.
 
 use super::analysis::{Analysis, OPEN_FILE};
-use super::navigation::body;
-use mpds::compile::imported_module;
+use mpds::compile::{body_of, imported_module};
 use mpds_syntax::{Code, Diagnostic, FileId, Span};
 use serde_json::{Value, json};
 use std::collections::HashSet;
@@ -43,7 +42,7 @@ impl Edit {
 pub fn preview(earlier: &Analysis, focused: &Analysis, edit: Edit) -> Option<Value> {
     let holder = |analysis: &Analysis, end: u32| {
         let item = analysis.item_at(edit.start)?;
-        body(item).filter(|body| body.start < edit.start && end < body.end).map(|_| item.span)
+        body_of(item).filter(|body| body.start < edit.start && end < body.end).map(|_| item.span)
     };
     let (old_item, new_item) = (holder(earlier, edit.old_end)?, holder(focused, edit.new_end)?);
     // An open brace or quote can swallow the items that follow.
@@ -69,19 +68,8 @@ pub fn of(analysis: &Analysis, found: &[Diagnostic]) -> Value {
     if analysis.is_library_copy() {
         return json!([]);
     }
-    let loaded = &analysis.loaded;
-    // What the checker says of an item that does not parse is mostly a consequence. A warning may be one anywhere.
-    let holder = |diagnostic: &Diagnostic| loaded.item_at(diagnostic.span).map(|item| item.span);
-    let unfinished: HashSet<Span> = loaded.diagnostics.iter().filter_map(holder).collect();
-    let lacks_a_module = loaded.diagnostics.iter().any(|error| error.code == Code::Name);
-    let is_reliable = |diagnostic: &&Diagnostic| match diagnostic.code {
-        Code::Name if lacks_a_module => false,
-        _ if diagnostic.is_error() => holder(diagnostic).is_none_or(|item| !unfinished.contains(&item)),
-        _ => loaded.diagnostics.is_empty(),
-    };
     let mut blamed = HashSet::new();
-    let all = loaded.diagnostics.iter().chain(found.iter().filter(is_reliable));
-    let shown = all.filter_map(|diagnostic| match diagnostic.span.file {
+    let shown = analysis.loaded.diagnostics_with(found).filter_map(|diagnostic| match diagnostic.span.file {
         OPEN_FILE => Some(encode(analysis, diagnostic)),
         file if diagnostic.is_error() && blamed.insert(file) => {
             Some(encode(analysis, &at_import(analysis, diagnostic)))

@@ -2,7 +2,7 @@
 
 use super::analysis::{Analysis, OPEN_FILE};
 use super::places::range_between;
-use mpds::compile::imported_module;
+use mpds::compile::{body_of, imported_module};
 use mpds_syntax::ast::{Item, ItemKind};
 use mpds_syntax::{Source, Span};
 use serde_json::{Value, json};
@@ -54,18 +54,9 @@ fn fenced(code: &str) -> String {
     format!("{fence}mpds\n{code}\n{fence}")
 }
 
-/// That of a function or a test.
-pub fn body(item: &Item) -> Option<Span> {
-    match &item.kind {
-        ItemKind::Function(function) => function.body.as_ref().map(|body| body.span),
-        ItemKind::Test { body } => Some(body.span),
-        _ => None,
-    }
-}
-
 /// An item as it is written, without a function's body.
 pub fn declaration(analysis: &Analysis, item: &Item) -> String {
-    let end = body(item).map_or(item.span.end, |body| body.start.max(item.span.start));
+    let end = body_of(item).map_or(item.span.end, |body| body.start.max(item.span.start));
     let mut lines = analysis.loaded.sources.text(Span { end, ..item.span }).trim_end().lines();
     let shown: Vec<&str> = lines.by_ref().take(MOST_LINES).collect();
     shown.join("\n") + lines.next().map_or("", |_| "\n    ..")

@@ -1,7 +1,7 @@
 //! The examples that need a broker.
 
 use super::{Process, Server};
-use crate::support::repository;
+use crate::support::{Project, repository};
 use std::process::Command;
 
 #[test]
@@ -31,4 +31,22 @@ fn the_python_client_buys_from_the_shop() {
     assert_eq!(buy(&"é".repeat(50_000), "100").success(), "the price is 10000000\n");
     buy("tea", "0").fails(1, "`0 < count && count <= 100` is false");
     shop.stdout.find("no sale: Buyer of the service \"shop\" broke the protocol");
+}
+
+#[test]
+fn the_tutorials_clerk_serves_visitors_in_other_processes() {
+    let project = Project::new(&[]);
+    for block in std::fs::read_to_string(repository("docs/tutorial.md")).unwrap().split("```") {
+        if let Some((name, text)) = block.strip_prefix("mpds,file=").and_then(|block| block.split_once('\n')) {
+            project.write(name, text);
+        }
+    }
+    let server = Server::start("");
+    let run = |name: &str, args: &[&str]| {
+        project.mpdsc(&["build", &format!("{name}.mpds")]).success();
+        server.run(project.path(&format!("{name}.mpdb")).to_str().unwrap(), args)
+    };
+    let (first, _clerk) = (run("visitor", &["3"]), run("clerk", &[]));
+    assert_eq!(first.finish().success(), "I have tickets 1 to 3.\n");
+    assert_eq!(run("visitor", &["2"]).finish().success(), "I have tickets 4 to 5.\n");
 }
