@@ -5,6 +5,10 @@ use mpds::compile::Compiler;
 use std::path::Path;
 use std::time::Instant;
 
+/// That of the commands.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const RUNS: usize = 7;
 const SIZES: [usize; 2] = [300, 3000];
 
