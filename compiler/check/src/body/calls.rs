@@ -116,7 +116,11 @@ impl Checker<'_> {
         let ty = self.seen_type(&args[0]);
         let is_built_in = BUILT_IN.contains(&name.name.as_str());
         let home = match ty.head() {
-            Head::Error | Head::Never => return self.abandon_call(args, span),
+            Head::Error | Head::Never => {
+                // A label or a static is no value, and would be reported as a missing one.
+                args.truncate(if matches!(name.name.as_str(), "choose" | "unify") { 1 } else { args.len() });
+                return self.abandon_call(args, span);
+            }
             Head::Chan | Head::Service | Head::Int if is_built_in && super::built_in::is_method_of(&name.name, &ty) => {
                 return self.call_built_in(name, explicit, args, hint, span);
             }
