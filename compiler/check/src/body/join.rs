@@ -275,7 +275,7 @@ impl Checker<'_> {
         let start = self.inference.begin();
         let mut advance = Advance::new(chan);
         while found.len() < most && matches!(self.advance_once(&mut advance), Ok(true)) {
-            match self.conclude(&advance, &advance.front.whole()).and_then(|ty| self.settle(start).map(|()| ty)) {
+            match self.conclude_since(start, &advance, &advance.front.whole()) {
                 Ok(ty) => found.push((ty, advance.exified)),
                 Err(_) => break,
             }

@@ -156,12 +156,12 @@ impl Checker<'_> {
                 && (skips || checker.is_empty_loop(step) || !checker.has_no_part(&advance.endpoint, step))
         };
         let search = |checker: &mut Self| {
-            let (mut advance, mut found) = (Advance::new(&chan), false);
+            let (start, mut advance, mut found) = (checker.inference.mark(), Advance::new(&chan), false);
             checker.advance_until(&mut advance, |checker, advance| {
                 found = is_alike(checker, advance);
                 found
             })?;
-            let advance = Advance::new(&checker.conclude(&advance, &advance.front.whole())?);
+            let advance = Advance::new(&checker.conclude_since(start, &advance, &advance.front.whole())?);
             if found && *advance.front.step.head() == Head::For { Ok(advance) } else { Err(Box::new(Mismatch::Limit)) }
         };
         self.settled(search).ok()

@@ -1,6 +1,6 @@
 //! The proof functions that the checker supplies: moving an endpoint on to the next step that matters to it.
 
-use super::{Fit, Mismatch, mismatch};
+use super::{Fit, InferenceMark, Mismatch, mismatch};
 use crate::checker::{Checker, LARGEST_TERM};
 use crate::term::{Front, Head, Sort, SymbolKind, Term, next_id};
 
@@ -192,6 +192,14 @@ impl Checker<'_> {
             Some(unknown) => mismatch(Mismatch::Undetermined(unknown.clone())),
             None => Ok(advance.endpoint.at(&session)),
         }
+    }
+
+    /// As `conclude`, with what was passed since the mark proved first: that may decide a `pick`, which must then not be
+    /// put off.
+    pub fn conclude_since(&mut self, mark: InferenceMark, advance: &Advance, steps: &Term) -> Fit<Term> {
+        self.settle(mark)?;
+        let chan = self.conclude(advance, steps)?;
+        self.settle(mark).map(|()| chan)
     }
 
     /// Advances an endpoint from `session` until it is at `goal`.

@@ -6,6 +6,8 @@ use crate::term::{Front, Head, Sort, SymbolKind, Term, next_id};
 
 /// How many names deep the roles of a loop's body are looked for.
 const DEEPEST_SEARCH: usize = 4;
+/// And in how many names in all.
+const MOST_SEARCHED: usize = 256;
 
 /// A name that is being searched for parts, and which of its arguments stand for any integer.
 struct Visit {
@@ -169,7 +171,7 @@ impl Checker<'_> {
         let start = next_id();
         let (index, body) = step.arg(2).open_lambda(SymbolKind::Rigid);
         let mut roles = Vec::new();
-        self.roles_in(&body, &index, DEEPEST_SEARCH, &mut roles);
+        self.roles_in(&body, &index, DEEPEST_SEARCH, &mut Vec::new(), &mut roles);
         let mut found: Vec<Term> = Vec::new();
         for role in &roles {
             let mut edges = Vec::new();
@@ -184,13 +186,16 @@ impl Checker<'_> {
     }
 
     /// The members of families in these steps whose index mentions `index`.
-    fn roles_in(&self, term: &Term, index: &Term, depth: usize, roles: &mut Vec<Term>) {
+    fn roles_in(&self, term: &Term, index: &Term, depth: usize, seen: &mut Vec<Term>, roles: &mut Vec<Term>) {
         match term.head() {
             _ if !term.mentions(index) => {}
             Head::Role(..) => roles.push(term.clone()),
-            Head::Lazy(_) => self.roles_in(&term.forced(), index, depth, roles),
-            Head::Named(_) if depth > 0 => self.roles_in(&self.globals.unfold(term), index, depth - 1, roles),
-            _ => term.args().iter().for_each(|arg| self.roles_in(arg, index, depth, roles)),
+            Head::Lazy(_) => self.roles_in(&term.forced(), index, depth, seen, roles),
+            Head::Named(_) if depth > 0 && seen.len() < MOST_SEARCHED && !seen.iter().any(|known| known.same(term)) => {
+                seen.push(term.clone());
+                self.roles_in(&self.globals.unfold(term), index, depth - 1, seen, roles);
+            }
+            _ => term.args().iter().for_each(|arg| self.roles_in(arg, index, depth, seen, roles)),
         }
     }
 }
