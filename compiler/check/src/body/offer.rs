@@ -11,6 +11,9 @@ use mpds_core::{Arm, Expr, ExprKind as Node, Pattern};
 use mpds_syntax::ast::{self, PatternKind};
 use mpds_syntax::{Code, Diagnostic, Span};
 
+/// What checking an arm once more counts for. Nested arms multiply, so this brings on the limit early.
+const VISITS_FOR_A_REPEAT: usize = 200;
+
 /// Labels that go to the same arms and on with the same steps, so that those arms are checked once for all.
 struct Group {
     places: Vec<usize>,
@@ -39,8 +42,10 @@ impl Checker<'_> {
                 |arm| Group { places: Vec::new(), arms: vec![arm], guard: Term::truth(true), steps: Term::error() };
 
             let mark = checker.mark();
-            let (mut done, mut exits) = (Vec::new(), Vec::new());
+            let (mut done, mut exits, mut is_checked) = (Vec::new(), Vec::new(), vec![false; arms.len()]);
             for group in groups.unwrap_or_else(|| (0..arms.len()).map(broken).collect()) {
+                let repeated = group.arms.iter().filter(|&&arm| std::mem::replace(&mut is_checked[arm], true)).count();
+                checker.body.visits += repeated * VISITS_FOR_A_REPEAT;
                 checker.facts.assume(&group.guard);
                 if let Some(variable) = variable {
                     checker

@@ -251,9 +251,13 @@ impl Checker<'_> {
     fn arrive(&mut self, advance: &Advance, goal: &Term) -> Fit {
         let goal = self.resolve(goal);
         let open = self.check_picks(advance)?;
-        open.iter()
-            .filter(|(_, unknown)| goal.mentions(unknown))
-            .try_for_each(|(_, unknown)| self.require(&unknown.sort_fact()))
+        // A pick that an equation still waits for is decided later, and must be of its sort then.
+        for (_, unknown) in open {
+            if goal.mentions(unknown) || self.is_awaited(unknown) {
+                self.require(&unknown.sort_fact())?;
+            }
+        }
+        Ok(())
     }
 
     /// A condition that the facts leave open, and on which the endpoint's next step depends.

@@ -262,6 +262,12 @@ impl Checker<'_> {
         Ok(())
     }
 
+    /// Whether an obligation that is not proved yet mentions an unknown.
+    pub(super) fn is_awaited(&self, unknown: &Term) -> bool {
+        let mut facts = self.inference.pending.iter().flat_map(|open| open.assuming.iter().chain([&open.goal]));
+        facts.any(|fact| self.resolve(fact).mentions(unknown))
+    }
+
     /// As `require`, of a fact about roles or session types.
     pub fn require_of_session(&mut self, fact: &Term) -> Fit {
         self.in_session(|checker| checker.require(fact))
