@@ -80,6 +80,11 @@ pub fn open_statics(term: &Term) -> Vec<Term> {
     }
 }
 
+/// That nothing but types is left to infer in a term.
+pub fn determined(term: &Term) -> Fit {
+    open_statics(term).first().map_or(Ok(()), |unknown| Err(Box::new(Mismatch::Undetermined(unknown.clone()))))
+}
+
 impl Checker<'_> {
     /// Guesses the unknowns of `term` from `model`. Nothing is proved by this, so the guess must still be checked.
     pub(super) fn learn(&mut self, term: &Term, model: &Term, learning: Learning) {

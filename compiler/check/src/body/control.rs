@@ -244,20 +244,6 @@ impl Checker<'_> {
         self.value(if_node(code, first.code, second.code), ty, span)
     }
 
-    /// Does for other code what [`Checker::expr`] does for an expression on a path that is, or proves, impossible.
-    pub(super) fn live_code(&mut self, work: impl FnOnce(&mut Self) -> Value) -> Value {
-        let was_dead = self.body.dead;
-        let mut value = work(self);
-        let span = value.code.span;
-        if self.end_impossible_path() {
-            value.code = after(vec![value.code], unreachable(span));
-        }
-        if was_dead {
-            value.code = unreachable(span);
-        }
-        value
-    }
-
     /// What to say at the place where a path ends, which for an `if` with no `else` is its condition.
     pub(super) fn ending(&self, span: Span, usual: &'static str) -> &'static str {
         if self.body.bare_conditions.contains(&span) { "when this is false, nothing uses it" } else { usual }

@@ -2,7 +2,6 @@
 
 use super::calls::passable;
 use super::control::Frame;
-use super::matches::Scrutinee;
 use super::variables::{Access, binding, let_node, unnamed};
 use super::{CallSite, MOST_VISITS, Mode, Recursion, Want, after, node};
 use crate::checker::Checker;
@@ -170,12 +169,8 @@ impl Checker<'_> {
                     shape: ty.clone(),
                     span: pattern.span,
                 };
-                let scrutinee = Scrutinee::owned(self.read(place));
-                let before = self.mark();
-                let (matched, bound) = self.whole_pattern(pattern, &scrutinee, &[]);
-                self.require_exhaustive(&[&matched.pattern], ty, &before, pattern.span, "pattern");
-                self.declare_bound(bound, &scrutinee);
-                setup.push(let_node(matched.pattern, scrutinee.value.code));
+                let value = self.read(place);
+                setup.push(self.take_apart(pattern, value));
             }
         }
         (locals, setup)

@@ -3,7 +3,6 @@
 use super::flow::{Exit, Mark};
 use super::join::Fallback;
 use super::loop_head::{Plan, Range};
-use super::matches::Scrutinee;
 use super::places::{Lock, field_path};
 use super::variables::{Access, binding, let_node};
 use super::{Mode, Value, Want, after, if_node, node, unit};
@@ -226,12 +225,8 @@ impl Checker<'_> {
                 local = self.new_local("", element, false);
                 let ty = self.open_value(element);
                 let kind = if self.is_owned(&ty) { Node::Move(local) } else { Node::Local(local) };
-                let scrutinee = Scrutinee::owned(self.value(kind, ty, pattern.span));
-                let before = self.mark();
-                let (matched, bound) = self.whole_pattern(pattern, &scrutinee, &[]);
-                self.require_exhaustive(&[&matched.pattern], &scrutinee.value.ty, &before, pattern.span, "pattern");
-                self.declare_bound(bound, &scrutinee);
-                setup.push(let_node(matched.pattern, scrutinee.value.code));
+                let value = self.value(kind, ty, pattern.span);
+                setup.push(self.take_apart(pattern, value));
             }
             (LoopHead::While(condition), ..) if !matches!(condition.kind, ExprKind::Literal(Literal::Bool(true))) => {
                 let (mark, span) = (self.mark(), condition.span);

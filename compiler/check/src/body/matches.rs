@@ -4,7 +4,7 @@ use super::flow::{Exit, Mark};
 use super::join::Fallback;
 use super::patterns::{Bindings, Bound, Matched, Taking, Views};
 use super::places::{Change, Lock, Step};
-use super::variables::Access;
+use super::variables::{Access, let_node};
 use super::{Mode, Value, Want};
 use crate::checker::Checker;
 use crate::term::{Head, Term};
@@ -102,6 +102,15 @@ impl Checker<'_> {
             self.declare(&bound.name, bound.local, &bound.ty, access)
         };
         bound.into_iter().map(declare).collect()
+    }
+
+    /// Binds a pattern that must match, and gives the statement that does so.
+    pub(super) fn take_apart(&mut self, pattern: &ast::Pattern, value: Value) -> Expr {
+        let (scrutinee, before) = (Scrutinee::owned(value), self.mark());
+        let (matched, bound) = self.whole_pattern(pattern, &scrutinee, &[]);
+        self.require_exhaustive(&[&matched.pattern], &scrutinee.value.ty, &before, pattern.span, "pattern");
+        self.declare_bound(bound, &scrutinee);
+        let_node(matched.pattern, scrutinee.value.code)
     }
 
     /// Checks the patterns with the facts as they were at the mark, before any of them matched.

@@ -208,29 +208,36 @@ impl Checker<'_> {
             (self.body.dead, self.body.quiet) = (true, true);
             return Value::error(span);
         }
-        let was_dead = self.body.dead;
-        let mut value = match &written.kind {
-            ExprKind::Block(block) => self.block(block, want),
+        let value = self.live_code(|checker| match &written.kind {
+            ExprKind::Block(block) => checker.block(block, want),
             ExprKind::If { condition, then, otherwise } => {
-                self.branch(condition, then, otherwise.as_deref(), want, span)
+                checker.branch(condition, then, otherwise.as_deref(), want, span)
             }
-            ExprKind::Match(scrutinee, arms) => self.match_arms(scrutinee, arms, want, span),
-            ExprKind::Offer(endpoint, arms) => self.offer(endpoint, arms, want, span),
+            ExprKind::Match(scrutinee, arms) => checker.match_arms(scrutinee, arms, want, span),
+            ExprKind::Offer(endpoint, arms) => checker.offer(endpoint, arms, want, span),
             _ => {
-                let hint = self.hint_of(want);
-                let mut value = self.leaf(written, hint.as_ref());
-                value.ty = self.reopened(&value.ty);
-                self.body.dead |= *value.ty.head() == Head::Never;
-                self.deliver(value, want, "")
+                let hint = checker.hint_of(want);
+                let mut value = checker.leaf(written, hint.as_ref());
+                value.ty = checker.reopened(&value.ty);
+                checker.body.dead |= *value.ty.head() == Head::Never;
+                checker.deliver(value, want, "")
             }
-        };
+        });
+        self.doubt(&value.ty, span);
+        value
+    }
+
+    /// Checks code on a path that may be, or turn out to be, impossible. What cannot run is left out of the core.
+    fn live_code(&mut self, work: impl FnOnce(&mut Self) -> Value) -> Value {
+        let was_dead = self.body.dead;
+        let mut value = work(self);
+        let span = value.code.span;
         if self.end_impossible_path() {
             value.code = after(vec![value.code], unreachable(span));
         }
         if was_dead {
             value.code = unreachable(span);
         }
-        self.doubt(&value.ty, span);
         value
     }
 

@@ -347,9 +347,7 @@ impl Checker<'_> {
             Operation::Offer => {
                 self.hear_from_others(advance);
                 (result, steps) = (Term::leaf(Head::Int), step.clone());
-                super::apply::open_statics(&Term::all(step.branches().map(|(guard, _)| guard.clone())))
-                    .first()
-                    .map_or(Ok(()), |unknown| Err(Box::new(Mismatch::Undetermined(unknown.clone()))))
+                super::apply::determined(&Term::all(step.branches().map(|(guard, _)| guard.clone())))
             }
             Operation::Choose(label) => {
                 let place = self.label_place(step, label)?;

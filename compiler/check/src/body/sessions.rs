@@ -1,6 +1,6 @@
 //! Making, dividing and joining sessions: `fork`, `open`, `split`, `cut`, `elim` and services.
 
-use super::apply::{Applied, Argument, Callee, open_statics};
+use super::apply::{Applied, Argument, Callee, determined, open_statics};
 use super::places::Change;
 use super::{Value, Want};
 use crate::checker::Checker;
@@ -260,8 +260,4 @@ impl Checker<'_> {
             later.iter().find_map(|(candidate, _)| reach(self, right, candidate).ok()).ok_or(cause)
         })
     }
-}
-
-fn determined(ty: &Term) -> Fit {
-    open_statics(ty).first().map_or(Ok(()), |unknown| Err(Box::new(Mismatch::Undetermined(unknown.clone()))))
 }
