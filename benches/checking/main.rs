@@ -12,29 +12,39 @@ use mpds::compile::Compiler;
 
 use shapes::SHAPES;
 
-const RUNS: usize = 5;
+const RUNS: usize = 11;
 /// How many times each conformance case is in the large program.
 const COPIES: usize = 40;
 
+#[derive(Clone, Copy, Default)]
 struct Cost {
     /// The median, parsing included.
     time: Duration,
     bytes: usize,
 }
 
-fn measure(compiler: &Compiler, source: &str) -> Result<Cost, String> {
-    let check = || compiler.check_bytes(Path::new("main.mpds"), source.as_bytes());
-    let (compilation, bytes) = memory::peak_during(check);
-    if let Some(error) = compilation.diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
-        return Err(error.message.clone());
+/// The sources take turns, so that a slow spell of the machine falls on all alike.
+fn measure<const N: usize>(compiler: &Compiler, sources: [&str; N]) -> Result<[Cost; N], String> {
+    let check = |source: &str| compiler.check_bytes(Path::new("main.mpds"), source.as_bytes());
+    let mut costs = [Cost::default(); N];
+    for (cost, source) in costs.iter_mut().zip(sources) {
+        let compilation;
+        (compilation, cost.bytes) = memory::peak_during(|| check(source));
+        if let Some(error) = compilation.diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
+            return Err(error.message.clone());
+        }
     }
-    let mut times = [(); RUNS].map(|()| {
+    let timed = |source| {
         let start = Instant::now();
-        check();
+        check(source);
         start.elapsed()
-    });
-    times.sort();
-    Ok(Cost { time: times[RUNS / 2], bytes })
+    };
+    let mut rounds = [(); RUNS].map(|()| sources.map(timed));
+    for (place, cost) in costs.iter_mut().enumerate() {
+        rounds.sort_by_key(|round| round[place]);
+        cost.time = rounds[RUNS / 2][place];
+    }
+    Ok(costs)
 }
 
 /// One program that imports many copies of the conformance cases, without their comments and empty lines.
@@ -54,18 +64,18 @@ fn lines_a_second() -> Result<String, String> {
             compiler.overlay.insert(format!("{module}.mpds").into(), code.join("\n"));
         }
     }
-    let Cost { time, .. } = measure(&compiler, &(main + "fn main() {}"))?;
+    let [Cost { time, .. }] = measure(&compiler, [&(main + "fn main() {}")])?;
     Ok(format!("{lines} lines in {time:.1?}: {:.0} lines a second", lines as f64 / time.as_secs_f64()))
 }
 
 /// The cost of an empty program is taken off both sizes, or it would flatter the ratios.
-fn growth(shape: &shapes::Shape, empty: &Cost) -> Result<String, String> {
+fn growth(shape: &shapes::Shape) -> Result<String, String> {
     let [small, large] = shape.sizes.map(shape.program);
     if let Some(folder) = env::var_os("MPDS_KEEP") {
         fs::write(Path::new(&folder).join(format!("{}.mpds", shape.name)), &large)
             .map_err(|error| error.to_string())?;
     }
-    let costs = [measure(&Compiler::new(), &small)?, measure(&Compiler::new(), &large)?];
+    let [empty, costs @ ..] = measure(&Compiler::new(), ["fn main() {}", &small, &large])?;
     let times = costs.each_ref().map(|cost| cost.time.saturating_sub(empty.time).as_secs_f64() * 1e3);
     let sizes = costs.each_ref().map(|cost| cost.bytes.saturating_sub(empty.bytes) as f64 / 1e6);
     let columns = |[small, large]: [f64; 2]| format!("{small:>9.2} {large:>9.2} {:>6.1}x", large / small);
@@ -81,7 +91,7 @@ fn main() {
     if wanted("lines") {
         show("lines", lines_a_second());
     }
-    let empty = measure(&Compiler::new(), "fn main() {}").expect("an empty program is right");
+
     println!("{:<14} {:>17} {:>27} {:>27}", "shape", "sizes", "milliseconds", "megabytes");
-    SHAPES.iter().filter(|shape| wanted(shape.name)).for_each(|shape| show(shape.name, growth(shape, &empty)));
+    SHAPES.iter().filter(|shape| wanted(shape.name)).for_each(|shape| show(shape.name, growth(shape)));
 }

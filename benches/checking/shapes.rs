@@ -16,9 +16,13 @@ pub const SHAPES: &[Shape] = &[
     tenfold("dependent", 100, dependent_steps),
     tenfold("protocols", 200, protocols),
     tenfold("roles", 100, roles),
+    tenfold("members", 100, members),
     tenfold("labels", 100, labels),
     tenfold("branches", 100, branches),
     tenfold("exits", 100, early_exits),
+    tenfold("continues", 100, |count| jumps(count, "continue")),
+    tenfold("breaks", 100, |count| jumps(count, "break")),
+    tenfold("guards", 100, guards),
     tenfold("offers", 100, offers),
     tenfold("conditions", 50, conditions),
     tenfold("bindings", 300, bindings),
@@ -85,6 +89,18 @@ fn roles(count: usize) -> String {
     )
 }
 
+/// `main` splits the members of a family off one by one, and then sends to each.
+fn members(count: usize) -> String {
+    format!(
+        "roles Crew(k: nat) {{ Boss, Worker[k] }}\n\
+         protocol P(k: nat) for Crew(k) {{ for i in 0..k {{ Boss -> Worker[i]: Int; }} end at Boss; }}\n\
+         fn work(i: Nat, k: Nat, c: Chan(Worker[i], P(k))) {{ c.recv(); c.wait(); }}\n\
+         fn main() {{\nlet c: Chan(all, P({count})) = open();\n{}{}c.close();\n}}\n",
+        each(count, |i| format!("c.split(|d: Chan(Worker[{i}], P({count}))| work({i}, {count}, d));")),
+        each(count, |i| format!("c.send({i});")),
+    )
+}
+
 fn labels(count: usize) -> String {
     pair(
         format!("choice at A {{\n{}}}\n", each(count, |i| format!("L{i} => {{ A -> B: Int; }}"))),
@@ -105,6 +121,16 @@ fn branches(count: usize) -> String {
 fn early_exits(count: usize) -> String {
     let body = each(count, |i| format!("if x == {i} {{ return 1 / (x + 1); }}"));
     format!("fn f(x: Nat) -> Int {{\n{body}1 / (x - {})\n}}\nfn main() {{ f(1); }}\n", count - 1)
+}
+
+fn jumps(count: usize, jump: &str) -> String {
+    let body = each(count, |i| format!("if j == {i} {{ n += 1; {jump}; }}"));
+    format!("fn main(x: Int) {{\nvar n = 1;\nfor j in 0..x invariant n > 0 {{\n{body}}}\nlet quotient = 1 / n;\n}}\n")
+}
+
+fn guards(count: usize) -> String {
+    let arms = each(count, |i| format!("v if v == {i} => {},", i + 1));
+    format!("fn main(x: Int) {{\nlet n = match x {{\n{arms}_ => 1,\n}};\nlet quotient = 1 / n;\n}}\n")
 }
 
 fn conditions(count: usize) -> String {

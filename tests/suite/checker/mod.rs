@@ -20,6 +20,25 @@ fn endpoints_follow_their_protocols() {
     check_cases(include_str!("sessions.txt"));
 }
 
+/// Paths in a row share their facts. If each brought all of them, these would be past the solver's budget.
+#[test]
+fn a_thousand_paths_meet_within_the_budget() {
+    let each = |line: fn(usize) -> String| (0..1000).map(line).collect::<String>();
+    let breaks = each(|i| format!("if j == {i} {{ n += 1; break; }}\n"));
+    let guards = each(|i| format!("v if v == {i} => {},\n", i + 1));
+    let program = |last: i32| {
+        format!(
+            "fn main(x: Int) {{ var n = 1; for j in 0..x invariant n > 0 {{ {breaks} if j > 2000 {{ n = {last}; break; }} }}
+             1 / n; 1 / match x {{ {guards} _ => 1 }}; }}"
+        )
+    };
+    check_cases(&format!(
+        "\n=== all are positive: checks\n{}\n=== one is not: refuses unproved\n{}",
+        program(1),
+        program(0)
+    ));
+}
+
 fn check_cases(cases: &str) {
     let shared = include_str!("shared.txt");
     for case in cases.split("\n=== ").skip(1) {

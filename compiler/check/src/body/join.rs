@@ -114,10 +114,12 @@ impl Checker<'_> {
             _ => either.is_true() || (either.size() < 64 && Facts::default().follows_for_sure(&either)),
         };
         let is_plain = meeting.equations.iter().all(Vec::is_empty);
-        let cases = conditions
-            .into_iter()
-            .zip(meeting.equations)
-            .map(|(condition, equations)| condition.and(&Term::all(equations)));
+        let paths: Vec<(Term, Term)> =
+            conditions.into_iter().zip(meeting.equations.into_iter().map(Term::all)).collect();
+        // Neighbours with the same values are one case, which the solver can rule out at once.
+        let cases = paths
+            .chunk_by(|left, right| left.1.same(&right.1))
+            .map(|alike| Term::any(alike.iter().map(|path| path.0.clone())).and(&alike[0].1));
         match is_complete {
             true if is_plain => {}
             true => self.facts.define(defined_since, Term::any(cases)),

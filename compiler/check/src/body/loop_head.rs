@@ -4,7 +4,7 @@
 //! head is revised and the body is checked again. Revisions are remembered, so nested loops do not multiply the tries.
 
 use super::apply::Learning;
-use super::flow::{Exit, Mark};
+use super::flow::{Continuation, Mark};
 use super::places::{Step, overlap, same_entry};
 use super::scan::Uses;
 use super::variables::{Access, State};
@@ -333,44 +333,44 @@ impl Checker<'_> {
         plan: &mut Plan<'_>,
         head: &LoopHead,
         next: Option<&Term>,
-        rounds: Vec<Exit>,
+        rounds: &[Continuation],
         mark: &Mark,
     ) -> bool {
         let (mut revisions, mut stuck) = (Vec::new(), Vec::new());
         plan.lost.clear();
-        for round in &rounds {
+        self.along_each(rounds, mark, |checker, round| {
             let variables: Vec<usize> = round.changes.iter().map(|(variable, _)| *variable).collect();
-            let before: Vec<State> = variables.iter().map(|&variable| self.state(variable).clone()).collect();
-            self.enter(round.clone());
+            let before: Vec<State> = variables.iter().map(|&variable| checker.state(variable).clone()).collect();
+            checker.take_states(round.changes.clone());
             for (&variable, before) in variables.iter().zip(&before) {
-                let revised = self.comes_back(plan, head, variable, before, round.span, &mut stuck);
-                plan.lost.extend((before.moved.is_none() && self.state(variable).moved.is_some()).then_some(variable));
+                let revised = checker.comes_back(plan, head, variable, before, round.span, &mut stuck);
+                plan.lost
+                    .extend((before.moved.is_none() && checker.state(variable).moved.is_some()).then_some(variable));
                 revisions.extend(revised.into_iter().map(|revision| (variable, revision)));
             }
             for (variable, endpoint, front) in &plan.in_step {
                 let Some((range, next)) =
-                    plan.range.as_ref().zip(next).filter(|_| self.state(*variable).moved.is_none())
+                    plan.range.as_ref().zip(next).filter(|_| checker.state(*variable).moved.is_none())
                 else {
                     continue;
                 };
                 let (ty, goal) =
-                    (self.type_of(*variable), endpoint.at(&front.replaced(&loop_from(front, range, next))));
-                if let Err(cause) = self.settled(|checker| checker.coerce(&ty, &goal)) {
-                    let name = self.body.variables[*variable].described();
-                    self.report_mismatch(
+                    (checker.type_of(*variable), endpoint.at(&front.replaced(&loop_from(front, range, next))));
+                if let Err(cause) = checker.settled(|checker| checker.coerce(&ty, &goal)) {
+                    let name = checker.body.variables[*variable].described();
+                    checker.report_mismatch(
                         &cause,
                         format!("each round must take {name} through exactly one iteration of its protocol's `for`"),
                         round.span,
                     );
                 }
             }
-            self.prove_invariants(plan, next, "for the next round", Some(round.span));
-            self.rewind(mark);
-        }
+            checker.prove_invariants(plan, next, "for the next round", Some(round.span));
+        });
         stuck.sort_unstable();
         stuck.dedup();
         revisions.extend(
-            stuck.into_iter().filter_map(|variable| Some((variable, self.later_start(plan, variable, &rounds)?))),
+            stuck.into_iter().filter_map(|variable| Some((variable, self.later_start(plan, variable, rounds, mark)?))),
         );
         let known = self.body.revisions.entry(plan.span).or_default();
         revisions.into_iter().filter(|revision| adopt(known, revision.clone())).count() == 0
@@ -439,7 +439,13 @@ impl Checker<'_> {
 
     /// The first type on from the head's that every round comes back to. Past another party's `pick` that cannot be
     /// told without checking the body again.
-    fn later_start(&mut self, plan: &Plan<'_>, variable: usize, rounds: &[Exit]) -> Option<Revision> {
+    fn later_start(
+        &mut self,
+        plan: &Plan<'_>,
+        variable: usize,
+        rounds: &[Continuation],
+        mark: &Mark,
+    ) -> Option<Revision> {
         let advanced = |(own, revision): &(usize, Revision)| {
             if let (true, Revision::Advance(count)) = (*own == variable, revision) { Some(*count) } else { None }
         };
@@ -448,11 +454,12 @@ impl Checker<'_> {
         let later = self.later_types(&start, MOST_ADVANCED.saturating_sub(done));
         self.facts.truncate(facts);
         let place = later.iter().position(|(goal, exified)| {
-            *exified
-                || rounds.iter().all(|round| {
-                    let ty = round.changed(variable).map_or(&start, |state| &state.ty);
-                    self.under(round, |checker| checker.settled(|checker| checker.coerce(ty, goal)).is_ok()).0
-                })
+            let mut all_fit = true;
+            self.along_each(if *exified { &[] } else { rounds }, mark, |checker, round| {
+                let ty = round.changed(variable).map_or(&start, |state| &state.ty);
+                all_fit = all_fit && checker.settled(|checker| checker.coerce(ty, goal)).is_ok();
+            });
+            all_fit
         })?;
         Some(Revision::Advance(done + place + 1))
     }

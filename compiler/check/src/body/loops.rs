@@ -1,6 +1,6 @@
 //! Loops, `break` and `continue`.
 
-use super::flow::{Exit, Mark};
+use super::flow::{Continuation, Exit, Mark};
 use super::join::Fallback;
 use super::loop_head::{Plan, Range};
 use super::places::{Lock, field_path};
@@ -25,7 +25,7 @@ pub struct OpenLoop {
     /// The first variable that a `break` leaves behind.
     first_left: usize,
     breaks: Vec<Exit>,
-    rounds: Vec<Exit>,
+    rounds: Vec<Continuation>,
 }
 
 /// What a loop goes through, evaluated once.
@@ -196,7 +196,7 @@ impl Checker<'_> {
         let open = self.frame_mut().loops.pop().expect("it was pushed above");
         self.rewind(&open.head);
         let is_stable =
-            self.check_rounds(plan, &head, index.map(|index| index.offset(1)).as_ref(), open.rounds, &open.head);
+            self.check_rounds(plan, &head, index.map(|index| index.offset(1)).as_ref(), &open.rounds, &open.head);
         self.rewind(&entry);
         is_stable.then_some(Trial { variable, body, exits: open.breaks })
     }
@@ -280,7 +280,7 @@ impl Checker<'_> {
             Some(written) => self.expr(written, Want::Type(&Term::unit(), "the value of a `for` or a `while`")),
         };
         self.require_used(first_left, span, "the loop is left here");
-        let exit = self.exit(&entry, &value.ty, span);
+        let exit = self.exit_after(&self.open_loop(id).breaks, &entry, &value.ty, span);
         self.open_loop_mut(id).breaks.push(exit);
         self.body.dead = true;
         self.value(Node::Break(id, Box::new(value.code)), Term::never(), span)
@@ -291,8 +291,8 @@ impl Checker<'_> {
         if !self.body.dead {
             let head = self.open_loop(id).head;
             self.require_used(head.variables, span, self.ending(span, "the loop goes round here"));
-            let exit = self.exit(&head, &Term::unit(), span);
-            self.open_loop_mut(id).rounds.push(exit);
+            let path = self.continuation(&self.open_loop(id).rounds, &head, span);
+            self.open_loop_mut(id).rounds.push(path);
         }
         self.body.dead = true;
         self.value(Node::Continue(id), Term::never(), span)

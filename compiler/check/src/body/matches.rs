@@ -13,7 +13,8 @@ use mpds_syntax::ast::{self, PatternKind};
 use mpds_syntax::{Code, Diagnostic, Span};
 use std::cell::RefCell;
 
-/// How many of the failed arms before it an arm with a constructor learns from.
+/// How many of the failed arms before it an arm with a constructor learns from. A tuple, a range or
+/// alternatives learn from four times as many.
 const MOST_RECALLED: usize = 16;
 
 /// A value that patterns take apart.
@@ -22,6 +23,14 @@ pub struct Scrutinee {
     /// Where it stays, if it is owned and cannot be moved from there.
     source: Option<(usize, Vec<Step>)>,
     views: RefCell<Views>,
+}
+
+/// The arms of a `match` so far.
+struct Tried {
+    mark: Mark,
+    exits: Vec<Exit>,
+    /// The conditions under which one of them was taken.
+    excluded: Vec<Term>,
 }
 
 impl Scrutinee {
@@ -138,13 +147,13 @@ impl Checker<'_> {
             let scrutinee = checker.scrutinee(written, &mut setup);
             scrutinee.views.borrow_mut().has_guards = arms.iter().any(|arm| arm.guard.is_some());
             let mark = checker.mark();
-            let (mut done, mut exits): (Vec<Arm>, Vec<Exit>) = Default::default();
-            let mut excluded = Vec::new();
+            let mut done: Vec<Arm> = Vec::new();
+            let mut tried = Tried { mark, exits: Vec::new(), excluded: Vec::new() };
             for arm in arms {
                 if done
                     .last()
                     .is_some_and(|last| last.guard.is_none() && super::exhaustive::matches_anything(&last.pattern))
-                    && excluded.last().is_some_and(Term::is_true)
+                    && tried.excluded.last().is_some_and(Term::is_true)
                 {
                     checker.error(Code::Unreachable, arm.pattern.span, "the arm before this one matches everything");
                 }
@@ -155,15 +164,14 @@ impl Checker<'_> {
                     .filter(|arm| arm.guard.is_none())
                     .map(|arm| &arm.pattern)
                     .collect();
-                let (arm, exit) = checker.arm(arm, &scrutinee, &earlier, &mut excluded, &mark, want);
+                let arm = checker.arm(arm, &scrutinee, &earlier, &mut tried, want);
                 done.push(arm);
-                exits.push(exit);
             }
             checker.rewind(&mark);
             let unguarded: Vec<&Pattern> =
                 done.iter().filter(|arm| arm.guard.is_none()).map(|arm| &arm.pattern).collect();
             checker.require_exhaustive(&unguarded, &scrutinee.value.ty, &mark, written.span, "`match`");
-            let ty = checker.join_arms(&mark, exits, want);
+            let ty = checker.join_arms(&mark, tried.exits, want);
             let kind = match done.is_empty() {
                 true => Node::Block(vec![scrutinee.value.code, super::unreachable(span)]),
                 false => Node::Match { scrutinee: Box::new(scrutinee.value.code), arms: done },
@@ -172,17 +180,15 @@ impl Checker<'_> {
         })
     }
 
-    /// Checks one arm, and leaves the state in which the next is tried. `excluded` are the conditions under which an
-    /// earlier arm was taken.
+    /// Checks one arm, and leaves the state in which the next is tried.
     fn arm(
         &mut self,
         arm: &ast::Arm,
         scrutinee: &Scrutinee,
         earlier: &[&Pattern],
-        excluded: &mut Vec<Term>,
-        mark: &Mark,
+        Tried { mark, exits, excluded }: &mut Tried,
         want: Want<'_>,
-    ) -> (Arm, Exit) {
+    ) -> Arm {
         let start = self.mark();
         // These say most of what the earlier arms do, and leaving those out keeps a long match cheap.
         let recalled = match arm.pattern.kind {
@@ -192,6 +198,7 @@ impl Checker<'_> {
             {
                 MOST_RECALLED
             }
+            PatternKind::Tuple(_) | PatternKind::Range(..) | PatternKind::Or(_) => 4 * MOST_RECALLED,
             _ => excluded.len(),
         };
         excluded.iter().rev().take(recalled).for_each(|condition| self.facts.assume(&condition.negated()));
@@ -219,7 +226,7 @@ impl Checker<'_> {
             });
             (matched, guard, checker.expr(&arm.body, want))
         });
-        let exit = self.exit(mark, &body.ty, arm.body.span);
+        exits.push(self.exit_after(exits, mark, &body.ty, arm.body.span));
         self.rewind(&start);
         match refused {
             Some(refused) if matched.sufficient.is_true() => self.enter(refused),
@@ -231,6 +238,6 @@ impl Checker<'_> {
             None if matched.sufficient.evident() == Some(false) => {}
             None => excluded.push(matched.sufficient),
         }
-        (Arm { pattern: matched.pattern, guard, body: body.code }, exit)
+        Arm { pattern: matched.pattern, guard, body: body.code }
     }
 }

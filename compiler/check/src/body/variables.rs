@@ -216,6 +216,10 @@ impl Checker<'_> {
         let start = self.body.owned.partition_point(|&variable| variable < first);
         for place in start..self.body.owned.len() {
             let variable = self.body.owned[place];
+            let ty = &self.state(variable).ty;
+            if !ty.has_unknowns() && !ty.has_error() && !self.globals.holding(ty).linear {
+                continue;
+            }
             self.doubt(&self.type_of(variable), self.body.variables[variable].name.span);
             if !self.body.dead && self.holds_linear(variable, &self.state(variable).clone()) {
                 self.report_left_over(variable, &self.type_of(variable), end, leaving);

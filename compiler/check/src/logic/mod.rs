@@ -24,10 +24,21 @@ pub struct Fact {
     pub defines_since: Option<u64>,
 }
 
+struct Filed {
+    fact: Fact,
+    symbols: Vec<u64>,
+    pushed: Moment,
+}
+
+/// How many facts had been pushed, those that were dropped again included.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub struct Moment(u64);
+
 /// A stack of facts, filed by the symbols that they mention.
 #[derive(Default)]
 pub struct Facts {
-    stack: Vec<(Fact, Vec<u64>)>,
+    stack: Vec<Filed>,
+    pub now: Moment,
     by_symbol: FxHashMap<u64, Vec<usize>>,
     /// The symbols that definitions are made from.
     inputs: FxHashSet<u64>,
@@ -51,13 +62,18 @@ impl Facts {
     }
 
     pub fn since(&self, len: usize) -> impl Iterator<Item = &Fact> {
-        self.stack[len..].iter().map(|(fact, _)| fact)
+        self.stack[len..].iter().map(|filed| &filed.fact)
+    }
+
+    /// How many of the facts have been there since a moment.
+    pub fn kept_since(&self, moment: Moment) -> usize {
+        self.stack.partition_point(|filed| filed.pushed < moment)
     }
 
     pub fn truncate(&mut self, len: usize) {
         self.constraints.truncate(self.constraints.partition_point(|&place| place < len));
         self.relied_on = self.relied_on.min(len);
-        for (_, symbols) in self.stack.drain(len.min(self.stack.len())..) {
+        for Filed { symbols, .. } in self.stack.drain(len.min(self.stack.len())..) {
             for symbol in symbols {
                 self.by_symbol.get_mut(&symbol).and_then(Vec::pop);
             }
@@ -83,7 +99,7 @@ impl Facts {
             self.by_symbol
                 .get(symbol)
                 .and_then(|places| places.first())
-                .is_some_and(|&first| self.stack[first].0.defines_since.is_some())
+                .is_some_and(|&first| self.stack[first].fact.defines_since.is_some())
         };
         if fact.defines_since.is_none() && symbols.iter().any(is_defined) {
             self.constraints.push(self.stack.len());
@@ -99,7 +115,8 @@ impl Facts {
         for &symbol in &symbols {
             self.by_symbol.entry(symbol).or_default().push(self.stack.len());
         }
-        self.stack.push((fact, symbols));
+        self.stack.push(Filed { fact, symbols, pushed: self.now });
+        self.now.0 += 1;
     }
 
     /// The facts connected to a term through shared symbols, nearest and newest first, and whether that is all of them.
@@ -118,7 +135,7 @@ impl Facts {
                 if found.len() == most {
                     return (found, false);
                 }
-                let (fact, filed) = &self.stack[index];
+                let Filed { fact, symbols: filed, .. } = &self.stack[index];
                 found.push(&fact.term);
                 let mentioned = if fact.defines_since.is_some() { &symbol_ids(&fact.term) } else { filed };
                 queue.extend(mentioned.iter().filter(|&&symbol| seen_symbols.insert(symbol)));
@@ -159,7 +176,7 @@ impl Facts {
         {
             return false;
         }
-        let constraints = self.constraints.iter().rev().take(NEAREST).map(|&place| self.stack[place].0.term.clone());
+        let constraints = self.constraints.iter().rev().take(NEAREST).map(|&place| self.stack[place].fact.term.clone());
         let (facts, _) = self
             .relevant(&Term::raw(Head::And, constraints.chain([denial.clone()]).collect::<Vec<_>>()), MOST_BACKWARDS);
         matches!(Encoder::default().solve(facts.into_iter().chain([denial])), Outcome::Unsatisfiable)
@@ -182,7 +199,7 @@ impl Facts {
 
     /// Whether the facts ruled the path out already at its last operation on an endpoint.
     pub fn were_contradictory(&self) -> bool {
-        let facts = self.stack[..self.relied_on].iter().map(|(fact, _)| &fact.term);
+        let facts = self.stack[..self.relied_on].iter().map(|filed| &filed.fact.term);
         self.relied_on > 0 && matches!(Encoder::default().solve(facts), Outcome::Unsatisfiable)
     }
 

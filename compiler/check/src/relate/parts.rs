@@ -3,6 +3,7 @@
 use super::{Advance, Endpoint, Fit};
 use crate::checker::Checker;
 use crate::term::{Front, Head, Sort, SymbolKind, Term, next_id};
+use rustc_hash::FxHashSet;
 
 /// How many names deep the roles of a loop's body are looked for.
 const DEEPEST_SEARCH: usize = 4;
@@ -133,8 +134,15 @@ impl Checker<'_> {
             return Ok(Some(Term::done()));
         }
         self.inference.spend(10)?;
+        // A set of many members gives many guesses. One question rules out all that lie a fixed way ahead.
+        let mut passes_first = None;
         for index in self.own_iterations(endpoint, step) {
-            if self.can_jump(endpoint, step, &index) {
+            let distance = index.minus(step.arg(0)).constant();
+            let is_barred = distance.is_some_and(|distance| {
+                distance < 1
+                    || !*passes_first.get_or_insert_with(|| self.can_jump(endpoint, step, &step.arg(0).offset(1)))
+            });
+            if !is_barred && (distance == Some(1) || self.can_jump(endpoint, step, &index)) {
                 return Ok(Some(step.iterations_from(index)));
             }
         }
@@ -172,12 +180,16 @@ impl Checker<'_> {
         let (index, body) = step.arg(2).open_lambda(SymbolKind::Rigid);
         let mut roles = Vec::new();
         self.roles_in(&body, &index, DEEPEST_SEARCH, &mut Vec::new(), &mut roles);
-        let mut found: Vec<Term> = Vec::new();
+        let (mut found, mut constants) = (Vec::<Term>::new(), FxHashSet::default());
         for role in &roles {
             let mut edges = Vec::new();
             edges_of(&endpoint.roles, role.head(), endpoint.roles.only_role().is_some(), &mut edges);
             for solution in edges.iter().flat_map(|edge| near_roots(&role.arg(0).minus(edge), &index)) {
-                if !solution.mentions_since(start) && !found.iter().any(|known| known.same(&solution)) {
+                let is_new = match solution.constant() {
+                    Some(value) => constants.insert(value),
+                    None => !solution.mentions_since(start) && !found.iter().any(|known| known.same(&solution)),
+                };
+                if is_new {
                     found.push(solution);
                 }
             }

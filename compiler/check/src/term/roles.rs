@@ -165,15 +165,42 @@ impl Term {
             Head::Union if left.is_no_roles() => right.clone(),
             Head::Intersection if right.is_no_roles() => right.clone(),
             _ if right.is_no_roles() || left.is_no_roles() => left.clone(),
-            // Splitting plain members off one by one must not grow the term.
+            // Splitting roles off one by one must not grow the term.
             Head::Difference
                 if *left.head() == Head::Difference
-                    && left.arg(1).as_members().is_some()
-                    && right.as_members().is_some() =>
+                    && let Some(both) = left.arg(1).joined(right) =>
             {
-                Term::raw(head, [left.arg(0).clone(), Term::set_operation(Head::Union, left.arg(1), right)])
+                left.arg(0).without(&both)
             }
             _ => Term::raw(head, [left.clone(), right.clone()]),
+        }
+    }
+
+    /// The union of two sets, if it is no larger a term: of plain members, or of neighbours in one family.
+    fn joined(&self, other: &Term) -> Option<Term> {
+        if self.as_members().is_some() && other.as_members().is_some() {
+            return Some(Term::set_operation(Head::Union, self, other));
+        }
+        let ((family, lo, hi), (other_family, other_lo, other_hi)) = (self.as_run()?, other.as_run()?);
+        let bounds = match () {
+            () if family != other_family => return None,
+            () if hi.equals(&other_lo).evident() == Some(true) => [lo, other_hi],
+            () if other_hi.equals(&lo).evident() == Some(true) => [other_lo, hi],
+            () => return None,
+        };
+        Some(Term::raw(family, bounds))
+    }
+
+    /// The head and the bounds of the slice that this set is, if those are plainly in order.
+    fn as_run(&self) -> Option<(Head, Term, Term)> {
+        match (self.head(), self.args()) {
+            (Head::Slice(..), [lo, hi]) if lo.at_most(hi).evident() == Some(true) => {
+                Some((self.head().clone(), lo.clone(), hi.clone()))
+            }
+            (Head::SetOf, [role]) if let (Head::Role(info, place), [index]) = (role.head(), role.args()) => {
+                Some((Head::Slice(info.clone(), *place), index.clone(), index.offset(1)))
+            }
+            _ => None,
         }
     }
 
