@@ -1,6 +1,7 @@
 //! Applying a signature to arguments: inferring its statics, lending, and proving its `requires`.
 
-use super::places::{Change, Place};
+use super::changes::Change;
+use super::places::Place;
 use super::variables::Access;
 use super::{Mode, Value, Want, after};
 use crate::checker::Checker;

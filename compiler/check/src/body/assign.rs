@@ -1,7 +1,8 @@
 //! `let`, `var` and assignment.
 
+use super::changes::Change;
 use super::matches::Scrutinee;
-use super::places::{Change, Place, Step, field_path};
+use super::places::{Place, Step, field_path};
 use super::variables::{Access, let_node};
 use super::{Value, Want};
 use crate::checker::Checker;

@@ -1,9 +1,10 @@
 //! Loops, `break` and `continue`.
 
+use super::changes::Lock;
 use super::flow::{Continuation, Exit, Mark};
 use super::join::Fallback;
 use super::loop_head::{Plan, Range};
-use super::places::{Lock, field_path};
+use super::places::field_path;
 use super::variables::{Access, binding, let_node};
 use super::{Mode, Value, Want, after, if_node, node, unit};
 use crate::checker::Checker;

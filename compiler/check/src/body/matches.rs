@@ -1,9 +1,10 @@
 //! `match`.
 
+use super::changes::{Change, Lock};
 use super::flow::{Exit, Mark};
 use super::join::Fallback;
 use super::patterns::{Bindings, Bound, Matched, Taking, Views};
-use super::places::{Change, Lock, Step};
+use super::places::Step;
 use super::variables::{Access, let_node};
 use super::{Mode, Value, Want};
 use crate::checker::Checker;

@@ -4,12 +4,14 @@ mod apply;
 mod assign;
 mod built_in;
 mod calls;
+mod changes;
 mod closures;
 mod control;
 mod data;
 mod due;
 mod erase;
 mod exhaustive;
+mod fields;
 mod flow;
 mod function_values;
 mod items;
@@ -23,6 +25,7 @@ mod operators;
 mod patterns;
 mod places;
 mod proofs;
+mod rounds;
 mod scan;
 mod sessions;
 mod variables;
@@ -60,7 +63,7 @@ pub struct Body {
     aliases: Vec<usize>,
     /// The earlier states of variables, so that a branch can be undone.
     trail: Vec<(usize, variables::State)>,
-    locks: Vec<places::Lock>,
+    locks: Vec<changes::Lock>,
     /// The function, and the closures that are open inside it.
     frames: Vec<control::Frame>,
     locals: Vec<erase::Local>,

@@ -1,8 +1,8 @@
 //! The operations that advance an endpoint by one step of its protocol.
 
 use super::apply::Argument;
+use super::changes::Change;
 use super::join::Fallback;
-use super::places::Change;
 use super::variables::Access;
 use super::{Value, Want, if_node, node};
 use crate::checker::Checker;

@@ -1,12 +1,10 @@
-//! Variables and their fields and elements: reading, moving, and what a change to one means for the others.
+//! Variables and their fields and elements: finding one, reading it, and naming it in a static.
 
-use super::variables::Access;
-use super::{Mode, Value, Want, node};
+use super::{Value, Want, node};
 use crate::checker::{Binding, Checker};
-use crate::suggest;
 use crate::term::{Head, ItemId, Term};
 use mpds_core::{Expr, ExprKind as Node};
-use mpds_syntax::ast::{self, ExprKind, Ident, ItemKind, Static, StaticKind};
+use mpds_syntax::ast::{self, ExprKind, Static, StaticKind};
 use mpds_syntax::{Code, Diagnostic, Span};
 
 /// How many fields and elements of one variable keep their facts from one read to the next.
@@ -66,22 +64,6 @@ pub struct Visited {
     pub value: Value,
     /// The type that the field or element is declared with.
     pub slot: Term,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Change {
-    /// What is inside may change, but not the type.
-    Lend,
-    /// It gets another value or type, or is moved.
-    Replace,
-}
-
-/// A place that must stay as it is for a while.
-pub struct Lock {
-    pub root: usize,
-    pub steps: Vec<Step>,
-    pub span: Span,
-    pub reason: &'static str,
 }
 
 impl Checker<'_> {
@@ -162,80 +144,6 @@ impl Checker<'_> {
         }
     }
 
-    /// Of a tuple or a struct.
-    pub(super) fn field_types(&self, ty: &Term) -> Vec<Term> {
-        match ty.head() {
-            Head::Tuple => ty.args().to_vec(),
-            Head::Data(data) if self.is_struct(data.id) => {
-                let binding = self.globals.known_header(data.id).binding(ty.args());
-                self.globals.constructors(data.id)[0].fields.iter().map(|field| binding.apply(field)).collect()
-            }
-            _ => Vec::new(),
-        }
-    }
-
-    fn is_struct(&self, id: ItemId) -> bool {
-        matches!(self.globals.item(id).ast.kind, ItemKind::Struct { .. })
-    }
-
-    fn field_type(&self, ty: &Term, place: u32, of: Option<ItemId>) -> Option<Term> {
-        match (ty.head(), of) {
-            (Head::Tuple, None) => ty.args().get(place as usize).cloned(),
-            (Head::Data(data), Some(id)) if data.id == id => Some(
-                self.globals
-                    .known_header(id)
-                    .binding(ty.args())
-                    .apply(self.globals.constructors(id)[0].fields.get(place as usize)?),
-            ),
-            _ => None,
-        }
-    }
-
-    pub(super) fn find_field(&self, ty: &Term, name: &str) -> Option<(Step, Term)> {
-        let ty = self.resolve(ty).shape().clone();
-        let (names, of) = self.field_names(&ty);
-        let place = if names.is_empty() {
-            name.parse().ok()?
-        } else {
-            names.iter().position(|field| field.name == name)? as u32
-        };
-        Some((Step::Field(place, of), self.field_type(&ty, place, of)?))
-    }
-
-    fn field_names(&self, ty: &Term) -> (&[Ident], Option<ItemId>) {
-        match ty.head() {
-            Head::Data(data) if self.is_struct(data.id) => {
-                (&self.globals.constructors(data.id)[0].field_names, Some(data.id))
-            }
-            _ => (&[], None),
-        }
-    }
-
-    fn field_named(&mut self, ty: &Term, name: &Ident) -> Option<(Step, Term)> {
-        let found = self.find_field(ty, &name.name);
-        let ty = self.resolve(ty).shape().clone();
-        let (names, of) = self.field_names(&ty);
-        match &found {
-            Some((Step::Field(place, _), field)) if self.globals.wants_index => {
-                let declared = names.get(*place as usize).map(|field| (name.span, field.span));
-                self.findings.index.uses.extend(declared);
-                self.findings.index.hovers.push((name.span, format!("{}: {field}", name.name)));
-            }
-            None if of.is_some() || *ty.head() == Head::Tuple => {
-                let error = Diagnostic::new(
-                    Code::Name,
-                    name.span,
-                    format!("`{}` has no field `{}`", ty.forgotten(), name.name),
-                );
-                let error = suggest::with_closest(error, &name.name, names.iter().map(|field| field.name.as_str()));
-                self.report(error);
-            }
-            None => self.report_kind(&ty, name.span, "only a struct or a tuple has fields"),
-            Some(_) => {}
-        }
-        found
-    }
-
     fn current_type(&mut self, variable: usize) -> Term {
         let ty = self.type_of(variable);
         // A variable that holds nothing teaches nothing.
@@ -245,28 +153,6 @@ impl Checker<'_> {
         let ty = self.open_value(&ty);
         self.retype(variable, &ty);
         ty
-    }
-
-    /// Checks that run-time code may use a variable, or the part of it at `path`.
-    pub(super) fn require_present(&mut self, root: usize, path: &[u32], span: Span) {
-        self.note_capture(root, span);
-        let variable = &self.body.variables[root];
-        let hole = variable.state.holes.iter().find(|(hole, _)| hole.starts_with(path) || path.starts_with(hole));
-        let Some(moved) = variable.state.moved.or(hole.map(|(_, span)| *span)) else { return };
-        let name = variable.described();
-        let again = if moved.start >= span.start { ", in an earlier round of the loop" } else { "" };
-        let error = match (&variable.access, variable.state.moved) {
-            (Access::Part(whole, _), _) => {
-                Diagnostic::new(Code::Linear, span, format!("{name} is used after what it is part of may have changed"))
-                    .label(moved, format!("{} may change here{again}", self.body.variables[*whole].described()))
-            }
-            (_, Some(_)) => Diagnostic::new(Code::Linear, span, format!("{name} is used after it was moved"))
-                .label(moved, format!("moved here{again}"))
-                .note(format!("a `{}` is owned, so using it moves it", self.resolve(&variable.state.ty))),
-            _ => Diagnostic::new(Code::Linear, span, format!("{name} is used after a field of it was moved"))
-                .label(moved, "moved here"),
-        };
-        self.report(error);
     }
 
     pub(super) fn visit(&mut self, root: usize, steps: &[Step], span: Span) -> Visited {
@@ -364,98 +250,6 @@ impl Checker<'_> {
             value.code.kind = self.move_out(place.root, &place.steps, place.span);
         }
         value.after(place.setup)
-    }
-
-    pub(super) fn can_move(&self, root: usize, steps: &[Step]) -> bool {
-        matches!(self.body.variables[root].access, Access::Own) && !steps.iter().any(Step::is_index)
-    }
-
-    pub(super) fn move_out(&mut self, root: usize, steps: &[Step], span: Span) -> Node {
-        if self.body.mode == Mode::Erased {
-            self.allows_effect("move an owned value", span);
-            return Node::Unreachable;
-        }
-        if !self.can_move(root, steps) {
-            let variable = &self.body.variables[root];
-            self.report(match steps.iter().any(Step::is_index) {
-                true => Diagnostic::new(Code::Linear, span, "an owned element cannot be moved out of its array")
-                    .help("pass it to a `&` parameter, or take it with `pop`, `replace` or a `for`"),
-                false => Diagnostic::new(
-                    Code::Linear,
-                    span,
-                    format!("{} is only borrowed, so it cannot be moved", variable.described()),
-                )
-                .label(variable.name.span, "borrowed here"),
-            });
-            return Node::Unreachable;
-        }
-        self.touch(root, steps, Change::Replace, span);
-        let local = self.body.variables[root].local;
-        if steps.is_empty() {
-            self.state_mut(root).moved = Some(span);
-            return Node::Move(local);
-        }
-        self.state_mut(root).holes.push((field_path(steps), span));
-        self.body.locals[local.index()].taken_apart.get_or_insert(span);
-        Node::Take { local, path: field_path(steps) }
-    }
-
-    /// Notes that a place may change: what was known of it is forgotten, and other names for it are lost.
-    pub(super) fn touch(&mut self, root: usize, steps: &[Step], change: Change, span: Span) {
-        self.touch_alone(root, steps, change, span);
-        let mut lost = Vec::new();
-        for place in 0..self.body.aliases.len() {
-            let alias = self.body.aliases[place];
-            let Access::Part(whole, within) = &self.body.variables[alias].access else { continue };
-            if (*whole == root && overlap(within, steps)) || lost.contains(whole) {
-                lost.push(alias);
-                self.touch_alone(alias, &[], Change::Replace, span);
-                if self.state(alias).moved.is_none() {
-                    self.state_mut(alias).moved = Some(span);
-                }
-            }
-        }
-        let mut part = root;
-        while let Access::Part(whole, within) = self.body.variables[part].access.clone() {
-            self.touch_alone(whole, &within, Change::Lend, span);
-            part = whole;
-        }
-    }
-
-    fn touch_alone(&mut self, root: usize, steps: &[Step], change: Change, span: Span) {
-        let forbids = |lock: &&Lock| {
-            lock.root == root
-                && overlap(&lock.steps, steps)
-                && (change == Change::Replace || steps.len() < lock.steps.len())
-        };
-        if let Some(lock) = self.body.locks.iter().find(forbids) {
-            let message = format!("{} cannot be changed or moved here", self.body.variables[root].described());
-            self.report(Diagnostic::new(Code::Linear, span, message).label(lock.span, lock.reason));
-        }
-        let is_stale = |(path, ty): &(Vec<Step>, Term)| {
-            overlap(path, steps)
-                && match change {
-                    Change::Replace => path.len() >= steps.len() || *ty.head() == Head::Tuple,
-                    Change::Lend => {
-                        path.len() > steps.len()
-                            && (path[steps.len()..].iter().any(Step::is_index)
-                                || self.globals.holding(&self.resolve(ty)).owned)
-                    }
-                }
-        };
-        if self.state(root).known.iter().any(is_stale) {
-            self.state_mut(root).known =
-                self.state(root).known.iter().filter(|entry| !is_stale(entry)).cloned().collect();
-        }
-    }
-
-    /// Whether lending both could give a callee two names for one thing.
-    pub(super) fn are_related(&self, left: usize, right: usize) -> bool {
-        let mut younger = left.max(right);
-        while let (Access::Part(whole, _), true) = (&self.body.variables[younger].access, younger > left.min(right)) {
-            younger = *whole;
-        }
-        younger == left.min(right)
     }
 
     pub fn type_in_static(&mut self, variable: usize, span: Span) -> Term {

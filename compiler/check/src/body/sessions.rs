@@ -1,7 +1,7 @@
 //! Making, dividing and joining sessions: `fork`, `open`, `split`, `cut`, `elim` and services.
 
 use super::apply::{Applied, Argument, Callee, determined, open_statics};
-use super::places::Change;
+use super::changes::Change;
 use super::{Value, Want};
 use crate::checker::Checker;
 use crate::relate::{Endpoint, Fit, Mismatch};
