@@ -75,3 +75,11 @@ fn a_long_chain_of_imports_is_followed() {
     project.write("m1000.mpds", "pub fn f() -> Int { 0 }");
     assert_eq!(project.mpds_vm(&["run", "main.mpds"]).success(), "1000\n");
 }
+
+#[test]
+fn a_constructor_that_was_not_imported_is_still_a_pattern() {
+    let tests = "pub enum Is(p: bool) { Yes where p, No where !p }
+                 pub fn positive(n: Int) -> Is(n > 0) { if n > 0 { Yes } else { No } }";
+    let main = "import tests; fn main(n: Int) { let Yes = tests.positive(n); 1 / n; }";
+    check(&[("main.mpds", main), ("tests.mpds", tests)]).fails(1, "does not cover `No`");
+}

@@ -140,6 +140,16 @@ impl Checker<'_> {
         }
     }
 
+    /// Takes from another endpoint what a written endpoint type leaves open: the size of its cast, or a `_` for its steps.
+    pub(super) fn learn_session(&mut self, written: &Term, model: &Term) {
+        if *written.head() == Head::Chan && *model.head() == Head::Chan {
+            self.learn(written.arg(0), model.arg(0), Learning::Statics);
+            if self.resolve(written.arg(2)).unknown().is_some() {
+                self.learn(written.arg(2), model.arg(2), Learning::Statics);
+            }
+        }
+    }
+
     /// Gives the unknown types that nothing has decided what was preferred for them.
     pub(super) fn take_preferences(&mut self, unknowns: &[Term]) {
         for unknown in unknowns.iter().filter(|unknown| unknown.binder().sort.is_type()) {
@@ -216,6 +226,16 @@ impl Checker<'_> {
         }
         let hint = hint.filter(|_| signature.result.has_unknowns()).map(|hint| self.as_hint(hint));
         hint.iter().for_each(|hint| self.learn(&signature.result, hint, Learning::Preferences));
+        // A closure that comes first has nothing else to tell the types of its parameters.
+        if let (Some(hint), Some(Argument::Written(ast::Expr { kind: ast::ExprKind::Closure { params, .. }, .. }))) =
+            (&hint, args.first())
+            && params
+                .iter()
+                .zip(signature.params[0].ty.signature().iter().flat_map(|wanted| &wanted.params))
+                .any(|((_, written), wanted)| written.is_none() && !open_statics(&wanted.written).is_empty())
+        {
+            self.learn(&signature.result, hint, Learning::Statics);
+        }
 
         let mut applied = Applied {
             setup: Vec::new(),

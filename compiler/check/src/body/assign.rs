@@ -61,7 +61,6 @@ impl Checker<'_> {
                 self.enter(taken);
                 Some(code)
             }
-            None if is_name => None,
             None => {
                 self.require_exhaustive(
                     &[&matched.pattern],
@@ -140,10 +139,10 @@ impl Checker<'_> {
                 self.expr(written, Want::Hint(&hint))
             }
         };
-        if place.shape.is_error() && self.body.variables[place.root].name.name.is_empty()
-            || !self.allows_effect("assign", span)
-        {
-            return Value::unit(span);
+        let is_nowhere = matches!(place.shape.head(), Head::Error | Head::Never)
+            && self.body.variables[place.root].name.name.is_empty();
+        if is_nowhere || !self.allows_effect("assign", span) {
+            return Value::never_or_error(&place.shape, span).after(place.setup);
         }
         self.require_assignable(&place);
         match place.steps.is_empty() {
@@ -256,7 +255,7 @@ impl Checker<'_> {
         let holder = self.follow(root, outer, span);
         let new = replaced(&holder.value.ty, within, &value.ty);
         let slot = match outer.is_empty() {
-            true if self.globals.holding(&holder.slot).owned => {
+            true if self.globals.holding(&self.resolve(&self.body.variables[root].declared)).owned => {
                 let part = if self.globals.holding(&old).owned {
                     super::loop_head::without_length(&old)
                 } else {

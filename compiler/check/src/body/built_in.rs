@@ -54,8 +54,7 @@ impl Checker<'_> {
             "assert" => self.assertion(args, span),
             "panic" => {
                 let signature = Signature::plain(false, vec![Param::by_value(Term::leaf(Head::String))], Term::never());
-                let value = self.primitive(Primitive::Panic, &Callee::new(name, &signature, &[]), args, span);
-                Value { ty: Term::never(), ..value }
+                self.primitive(Primitive::Panic, &Callee::new(name, &signature, &[]), args, span)
             }
             "min" | "max" | "abs" => self.extremum(name, args, hint, span),
             "split" => self.split(args, span),

@@ -97,6 +97,17 @@ impl Checker<'_> {
         }
     }
 
+    /// Takes out the code that evaluates a receiver, to run before whatever is checked next.
+    fn evaluate_now(&mut self, receiver: &mut Argument<'_>) -> Vec<mpds_core::Expr> {
+        let mut setup = Vec::new();
+        match receiver {
+            Argument::Place(place) => setup.append(&mut place.setup),
+            Argument::Value(value) => value.code = self.spilled(value.clone(), &mut setup),
+            Argument::Written(_) => {}
+        }
+        setup
+    }
+
     pub(super) fn seen_type(&self, arg: &Argument<'_>) -> Term {
         match arg {
             Argument::Place(place) => self.resolve(&place.shape).shape().clone(),
@@ -117,9 +128,11 @@ impl Checker<'_> {
         let is_built_in = BUILT_IN.contains(&name.name.as_str());
         let home = match ty.head() {
             Head::Error | Head::Never => {
+                let setup = self.evaluate_now(&mut args[0]);
                 // A label or a static is no value, and would be reported as a missing one.
                 args.truncate(if matches!(name.name.as_str(), "choose" | "unify") { 1 } else { args.len() });
-                return self.abandon_call(args, span);
+                self.abandon_call(args, span);
+                return Value::never_or_error(&ty, span).after(setup);
             }
             Head::Chan | Head::Service | Head::Int if is_built_in && super::built_in::is_method_of(&name.name, &ty) => {
                 return self.call_built_in(name, explicit, args, hint, span);
@@ -149,9 +162,10 @@ impl Checker<'_> {
         }
         if matches!(self.peek_local(&name.name), Some(Binding::Variable(variable)) if self.type_of(*variable).signature().is_some())
         {
+            let setup = self.evaluate_now(&mut args[0]);
             let function =
                 self.expr(&ast::Expr { kind: ExprKind::Name(name.name.clone()), span: name.span }, Want::Any);
-            return self.call_value(&name.name, function, explicit, args, hint, span);
+            return self.call_value(&name.name, function, explicit, args, hint, span).after(setup);
         }
         match self.global(Space::Value, &name.name, name.span) {
             Some(meaning) => return self.call_global(meaning, explicit, args, hint, span),
@@ -262,8 +276,8 @@ impl Checker<'_> {
         let ty = self.resolve(&function.ty);
         let Some(signature) = ty.signature() else {
             self.report_kind(&ty, function.code.span, "only a function can be called");
-            return Value { code: function.code, ty: if *ty.head() == Head::Never { ty } else { Term::error() } }
-                .after(vec![self.abandon_call(args, span).code]);
+            self.abandon_call(args, span);
+            return Value::never_or_error(&ty, span).after(vec![function.code]);
         };
         self.allows_effect("call a function value", span);
         let held = self.hold(&function);

@@ -133,6 +133,9 @@ impl Checker<'_> {
                     return checker.unannotated(pattern, wanted.map(|wanted| (wanted, place)), is_abandoned);
                 };
                 let mut param = checker.parameter(name, written, &mut opened);
+                if let Some(wanted) = wanted.filter(|wanted| wanted.binders.is_empty()) {
+                    checker.learn_session(&param.ty, &wanted.params[place].ty);
+                }
                 name.iter().for_each(|name| checker.bind(name, Binding::Parameter(param.ty.clone())));
                 written.given_back.iter().for_each(|back| param.back = checker.ty(back));
                 param

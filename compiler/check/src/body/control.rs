@@ -284,7 +284,7 @@ impl Checker<'_> {
         let is = |path, name| matches!(ty.head(), Head::Data(data) if Some(data.id) == self.globals.library_item(path, Space::Type, name));
         let (Head::Data(data), true) = (ty.head(), is("std.option", "Option") || is("std.result", "Result")) else {
             self.report_kind(&ty, operand.span, "`?` needs an `Option` or a `Result`");
-            return Value::error(span);
+            return Value::never_or_error(&ty, span).after(vec![value.code]);
         };
         let constructors = self.globals.constructors(data.id);
         let good = constructors

@@ -211,12 +211,14 @@ impl Checker<'_> {
             }
             Some(base) => {
                 // The fields that are written come first, and the rest is then taken from the base.
-                if !self.is_place(base) {
-                    let stored = |(_, written): &(Ident, ast::Expr)| {
-                        let value = self.expr(written, Want::Any);
+                if !self.is_plain_place(base) {
+                    let declared = &self.globals.constructors(constructor.0)[constructor.1 as usize].fields;
+                    let stored = |((_, written), &field): (&(Ident, ast::Expr), &usize)| {
+                        let hint = Some(&declared[field]).filter(|ty| !ty.any_free(&mut |_| true));
+                        let value = self.expr(written, Want::hinted(hint));
                         Argument::Place(self.place_of(value))
                     };
-                    args = fields.iter().map(stored).collect();
+                    args = fields.iter().zip(&order).map(stored).collect();
                     args.iter_mut().for_each(|arg| {
                         if let Argument::Place(place) = arg {
                             setup.append(&mut place.setup)
@@ -229,7 +231,8 @@ impl Checker<'_> {
                 let types = self.field_types(&shape);
                 if !matches!(shape.head(), Head::Data(data) if data.id == constructor.0) || types.is_empty() {
                     self.report_kind(&shape, base.span, "the base must be a struct of the same type");
-                    return self.abandon_call(args, span);
+                    self.abandon_call(args, span);
+                    return Value::never_or_error(&shape, span).after(setup);
                 }
                 for &field in &missing {
                     let steps =

@@ -207,6 +207,7 @@ impl Checker<'_> {
     fn invariant_type(&mut self, written: &Static, entered: &Term) -> Term {
         let ty = self.ty(written);
         self.learn(&ty, entered, Learning::Types);
+        self.learn_session(ty.shape(), entered);
         let ty = self.resolve(&ty);
         if !super::apply::open_statics(&ty).is_empty()
             || ty.any_free(&mut |variable| variable.unknown().is_some() && !self.resolve(entered).mentions(variable))
@@ -268,6 +269,16 @@ impl Checker<'_> {
         let mut types = Vec::new();
         for (variable, written, entered) in &plan.typed {
             let ty = self.invariant_type(written, entered);
+            if !self.globals.holding(&self.resolve(&self.body.variables[*variable].declared)).owned
+                && self.is_owned(&ty)
+            {
+                let name = self.body.variables[*variable].described();
+                self.error(
+                    Code::Type,
+                    written.span,
+                    format!("{name} can be copied, so it cannot take the owned type `{ty}`"),
+                );
+            }
             if self.body.undescribed.contains(variable) {
                 let opened = self.open_value(&ty);
                 self.retype(*variable, &opened);

@@ -180,6 +180,14 @@ impl Value {
         Value { code: unreachable(span), ty: Term::error() }
     }
 
+    /// What an operation gives whose operand has this type, and is of no use to it.
+    fn never_or_error(operand: &Term, span: Span) -> Value {
+        Value {
+            code: unreachable(span),
+            ty: if *operand.head() == Head::Never { Term::never() } else { Term::error() },
+        }
+    }
+
     fn after(self, setup: Vec<Expr>) -> Value {
         Value { code: after(setup, self.code), ty: self.ty }
     }
@@ -220,8 +228,10 @@ impl Checker<'_> {
             ExprKind::Offer(endpoint, arms) => checker.offer(endpoint, arms, want, span),
             _ => {
                 let hint = checker.hint_of(want);
+                let start = (!checker.body.dead).then(|| checker.facts.len());
                 let mut value = checker.leaf(written, hint.as_ref());
                 value.ty = checker.reopened(&value.ty);
+                start.into_iter().for_each(|facts| checker.doubt_excuse(&value.ty, facts, span));
                 checker.body.dead |= *value.ty.head() == Head::Never;
                 checker.deliver(value, want, "")
             }
@@ -246,6 +256,14 @@ impl Checker<'_> {
 
     fn doubt(&mut self, ty: &Term, span: Span) {
         if !self.body.dead && self.resolve(ty).has_error() {
+            self.findings.doubts.push(span);
+        }
+    }
+
+    /// An error loses the code of its expression. So it is no excuse that the path ends within the expression, which
+    /// began with this many facts: what ends it would be lost too.
+    fn doubt_excuse(&mut self, ty: &Term, facts: usize, span: Span) {
+        if ty.has_error() && (self.body.dead || self.body.ruled_out) && !self.facts.first_are_contradictory(facts) {
             self.findings.doubts.push(span);
         }
     }

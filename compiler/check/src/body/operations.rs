@@ -147,6 +147,7 @@ impl Checker<'_> {
         let (shape, span) = (self.resolve(&place.shape), place.span);
         if *shape.shape().head() != Head::Chan {
             self.report_kind(&shape, span, &format!("`{name}` needs an endpoint"));
+            setup.append(&mut place.setup);
             return None;
         }
         if !place.steps.is_empty() && matches!(name, "close" | "wait") {

@@ -103,7 +103,7 @@ impl Checker<'_> {
                         "`-` needs an `Int` or a `Float`"
                     },
                 );
-                return Value { ty: Term::error(), ..value };
+                return Value::never_or_error(&ty, span).after(vec![value.code]);
             }
         };
         self.value(Node::Primitive(primitive, vec![value.code]), ty, span)

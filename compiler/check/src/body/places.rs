@@ -80,6 +80,14 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether it is a variable or a field of one, which takes no code to find.
+    pub(super) fn is_plain_place(&self, written: &ast::Expr) -> bool {
+        match &written.kind {
+            ExprKind::Member(owner, _) => self.is_plain_place(owner),
+            _ => self.variable_named(written).is_some(),
+        }
+    }
+
     pub(super) fn is_module(&self, written: &ast::Expr) -> bool {
         let ExprKind::Name(name) = &written.kind else { return false };
         self.peek_local(name).is_none() && self.globals.lookup(self.module, crate::decl::Space::Module, name).is_some()
@@ -100,7 +108,7 @@ impl Checker<'_> {
                         place.steps.push(step);
                         Place { shape: ty, span, ..place }
                     }
-                    None => self.place_of(Value::error(span)),
+                    None => self.place_of(Value::never_or_error(&place.shape, span).after(place.setup)),
                 }
             }
             (ExprKind::Index(array, index), _) => {
@@ -113,7 +121,9 @@ impl Checker<'_> {
                     if *shape.head() != Head::Array {
                         self.report_kind(&shape, array.span, "only an array can be indexed");
                     }
-                    return self.place_of(Value { ty: Term::error(), ..index.after(place.setup) });
+                    let lacking = if *shape.head() == Head::Array { &index.ty } else { &shape };
+                    let value = Value::never_or_error(lacking, span).after(vec![index.code]);
+                    return self.place_of(value.after(place.setup));
                 };
                 let code = if is_fixed { index.code } else { self.spilled(index, &mut place.setup) };
                 place.steps.push(Step::Index(term, code));

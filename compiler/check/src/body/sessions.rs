@@ -2,7 +2,7 @@
 
 use super::apply::{Applied, Argument, Callee, determined, open_statics};
 use super::changes::Change;
-use super::{Value, Want};
+use super::{Value, Want, after};
 use crate::checker::Checker;
 use crate::relate::{Endpoint, Fit, Mismatch};
 use crate::term::{Head, Param, Signature, Sort, SymbolKind, Term};
@@ -57,7 +57,11 @@ impl Checker<'_> {
         // The operands are evaluated in another order than the arguments.
         let callee = Callee { in_order: name == "elim" || name == "accept", ..Callee::new(name, &signature, explicit) };
         let Some(mut applied) = self.apply(&callee, args, hint, span) else { return Value::error(span) };
-        let code = if applied.failed { Ok(Node::Unreachable) } else { self.session_code(name, &mut applied, span) };
+        let code = if applied.failed {
+            Ok(after(std::mem::take(&mut applied.args), super::unreachable(span)).kind)
+        } else {
+            self.session_code(name, &mut applied, span)
+        };
         let code = code.unwrap_or_else(|error| {
             self.report(*error);
             Node::Unreachable
@@ -144,7 +148,11 @@ impl Checker<'_> {
             Term::chan(cast, &unknown("S", Sort::Set), &unknown("P", Sort::SType))
         };
         let before = self.type_of(variable);
-        let hint = (*before.head() == Head::Chan).then(|| job(true, wanted(before.arg(0))));
+        let hint = (*before.head() == Head::Chan).then(|| {
+            let child = wanted(before.arg(0));
+            self.inference.prefer(child.arg(2), before.arg(2).clone());
+            job(true, child)
+        });
         let function = self.expr(written, Want::hinted(hint.as_ref()));
         let own = self.visit(variable, &[], span).value;
         self.touch(variable, &[], Change::Replace, span);
@@ -207,7 +215,7 @@ impl Checker<'_> {
             };
             if *value.ty.head() != Head::Chan {
                 self.report_kind(&value.ty, value.code.span, "`cut` needs an endpoint");
-                value.ty = Term::error();
+                value.ty = Value::never_or_error(&value.ty, span).ty;
             }
             if let Some((earlier, held)) = joined.take() {
                 self.release(held);
@@ -225,6 +233,9 @@ impl Checker<'_> {
     fn cut_type(&mut self, left: &Term, right: &Term, span: Span) -> Term {
         if left.has_error() || right.has_error() {
             return Term::error();
+        }
+        if *left.head() == Head::Never || *right.head() == Head::Never {
+            return Term::never();
         }
         let session = self
             .settled(|checker| checker.equal(left.arg(0), right.arg(0)))

@@ -213,7 +213,7 @@ impl Checker<'_> {
         // Roles and sets lie within their casts by a rule of its own, which a signature implies.
         facts.retain(|fact| !params.iter().any(|param| param.binder().sort.has_cast() && param.sort_fact().same(fact)));
         let infers_casts = params.iter().any(|param| param.binder().sort.has_cast());
-        let (mut cast, mut alias) = (None, None);
+        let (mut cast, mut alias, mut hidden) = (None, None, Vec::new());
         match &item.kind {
             ItemKind::Roles { members, .. } => {
                 let described = members.iter().map(|member| (member.name.name.clone(), member.size.is_some()));
@@ -234,7 +234,8 @@ impl Checker<'_> {
                 let own = cast.insert(own.unwrap_or_else(|| self.unknown_cast())).clone();
                 facts.extend(requires.as_ref().map(|requires| self.proposition(requires)));
                 if infers_casts || written_cast.is_none() {
-                    self.for_its_casts(|checker| drop(checker.steps(steps, &own)));
+                    let steps = self.for_its_casts(|checker| checker.steps(steps, &own));
+                    hidden = self.generalise_casts(start, self.carried_casts(&steps, &params, &own).iter());
                 }
                 self.default_casts(params.iter().chain(&facts), &own);
             }
@@ -249,7 +250,7 @@ impl Checker<'_> {
             _ => {}
         }
         let requires = Term::all(facts);
-        let hidden = self.generalise_casts(start, params.iter().chain(&cast).chain(&alias).chain([&requires]));
+        hidden.extend(self.generalise_casts(start, params.iter().chain(&cast).chain(&alias).chain([&requires])));
         if let Some(alias) = alias {
             let alias = self.fully_known(&alias, item.name.span);
             self.globals.item(id).body.get_or_init(|| Some(alias));
@@ -263,10 +264,11 @@ impl Checker<'_> {
     }
 
     /// Reads a body only for what it says about the casts of the parameters. It is read again for its errors.
-    fn for_its_casts(&mut self, read: impl FnOnce(&mut Self)) {
+    fn for_its_casts<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
         let before = std::mem::take(&mut self.findings);
-        read(self);
+        let result = read(self);
         self.findings = before;
+        result
     }
 
     /// Puts the written parameters of an item in scope.

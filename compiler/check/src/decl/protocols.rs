@@ -38,7 +38,7 @@ pub(super) struct Summary {
     /// Greater than that of each protocol that it can come to with no message or choice before.
     height: usize,
     unguarded: bool,
-    /// Its flows take a picked protocol to end, or a loop to have an iteration, and neither is sure for every party.
+    /// Its flows take a protocol variable of its own to end, or a loop to have an iteration. Neither is sure for every party.
     hopeful: bool,
 }
 
@@ -79,11 +79,11 @@ impl<'w> Walk<'w> {
             Head::Done => EMPTY,
             Head::Message | Head::Broadcast => MESSAGE,
             Head::End => Flow { ends: true, ..Flow::default() },
-            Head::Lambda => self.steps(&step.args()[step.binders().len()], silent_so_far),
-            Head::Pick(_) => {
-                self.hopeful |= yields_steps(&step.arg(1).arg(0).binder().sort);
-                self.step(step.arg(1), silent_so_far)
+            Head::Lambda => {
+                self.hopeful |= step.binders().iter().any(|binder| yields_steps(&binder.binder().sort));
+                self.steps(&step.args()[step.binders().len()], silent_so_far)
             }
+            Head::Pick(_) => self.step(step.arg(1), silent_so_far),
             Head::Choice(_) => {
                 let any = step.branches().fold(Flow::default(), |flow, (_, steps)| flow.or(self.steps(steps, false)));
                 Flow { silent: false, ..any }
@@ -99,16 +99,20 @@ impl<'w> Walk<'w> {
                 let summary = self.table[protocol.id.0 as usize];
                 self.reached.extend(silent_so_far.then_some(protocol.id.0 as usize));
                 let mut passed = Flow::default();
-                for arg in step.args().iter().filter(|arg| arg.sort().as_ref().is_some_and(yields_steps)) {
+                for arg in steps_among(step.args()) {
                     passed = passed.or(self.steps(arg, silent_so_far && summary.exposes_variable));
                 }
                 self.hopeful |= summary.hopeful;
                 let flow = summary.flows[usize::from(passed.falls_through) + usize::from(passed.silent)];
-                if summary.hopeful && self.variable == EMPTY { flow.or(MESSAGE) } else { flow }
+                if summary.hopeful && self.variable == EMPTY { summary.flows[2].or(MESSAGE) } else { flow }
             }
             Head::Error => Flow::default(),
             _ => {
                 self.exposes_variable |= silent_so_far;
+                // A static function may begin with any of its arguments.
+                if *step.head() == Head::Apply {
+                    steps_among(&step.args()[1..]).for_each(|arg| _ = self.steps(arg, silent_so_far));
+                }
                 self.variable
             }
         }
@@ -120,6 +124,10 @@ fn yields_steps(sort: &Sort) -> bool {
         Sort::Function(_, result) => yields_steps(result),
         _ => *sort == Sort::SType,
     }
+}
+
+fn steps_among(args: &[Term]) -> impl Iterator<Item = &Term> {
+    args.iter().filter(|arg| arg.sort().as_ref().is_some_and(yields_steps))
 }
 
 fn protocols_named_in(term: &Term, found: &mut Vec<usize>) {

@@ -48,6 +48,18 @@ impl Checker<'_> {
         true
     }
 
+    /// The unknown casts of parameters that belong to sessions which the steps carry, and not to the protocol's own.
+    pub fn carried_casts(&self, steps: &Term, params: &[Term], own: &Term) -> Vec<Term> {
+        fn carries(term: &Term, cast: &Term) -> bool {
+            let term = term.forced();
+            term.symbol().is_none()
+                && term.args().iter().any(|arg| arg.same(cast) || (arg.has_unknowns() && carries(arg, cast)))
+        }
+        let (steps, own) = (self.resolve(steps), self.resolve(own));
+        let casts = params.iter().filter_map(|param| param.args().first()).map(|cast| self.resolve(cast));
+        casts.filter(|cast| cast.unknown().is_some() && !cast.same(&own) && carries(&steps, cast)).collect()
+    }
+
     /// Within a protocol, a cast that nothing else tells is the protocol's own.
     pub fn default_casts<'t>(&mut self, terms: impl Iterator<Item = &'t Term>, own: &Term) {
         fn visit(checker: &mut Checker<'_>, term: &Term, own: &Term) {

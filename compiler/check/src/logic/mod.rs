@@ -189,8 +189,12 @@ impl Facts {
 
     /// Whether the facts rule the path out. This looks at all of them, so ask only before reporting an error.
     pub fn contradictory(&mut self) -> bool {
-        let outcome = Encoder::default().solve(self.since(0).map(|fact| &fact.term));
-        matches!(outcome, Outcome::Unsatisfiable)
+        self.first_are_contradictory(self.len())
+    }
+
+    pub fn first_are_contradictory(&self, count: usize) -> bool {
+        let facts = self.since(0).take(count).map(|fact| &fact.term);
+        count > 0 && matches!(Encoder::default().solve(facts), Outcome::Unsatisfiable)
     }
 
     pub fn note_operation(&mut self) {
@@ -199,8 +203,7 @@ impl Facts {
 
     /// Whether the facts ruled the path out already at its last operation on an endpoint.
     pub fn were_contradictory(&self) -> bool {
-        let facts = self.stack[..self.relied_on].iter().map(|filed| &filed.fact.term);
-        self.relied_on > 0 && matches!(Encoder::default().solve(facts), Outcome::Unsatisfiable)
+        self.first_are_contradictory(self.relied_on)
     }
 
     /// The one value that the facts leave for an integer, if they leave only one.

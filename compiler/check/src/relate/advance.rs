@@ -72,6 +72,18 @@ impl Advance {
     }
 }
 
+/// The `pick`s that were put off at the front of `session`, held to the horizons in `goal` where those are earlier.
+fn with_horizons_of(session: &Term, goal: &Term) -> Term {
+    match (session.head(), goal.head()) {
+        (Head::Pick(own), Head::Pick(Some(wanted))) if own.is_none_or(|own| *wanted <= own) => {
+            let (lambda, other) = (session.arg(1), goal.arg(1));
+            let steps = Term::lambda(vec![lambda.arg(0).clone()], with_horizons_of(lambda.arg(1), other.arg(1)));
+            Term::raw(goal.head().clone(), [session.arg(0).clone(), steps])
+        }
+        _ => session.clone(),
+    }
+}
+
 impl Checker<'_> {
     /// Drops or opens the first step, if the endpoint needs no operation for it. Tells whether it did.
     pub fn advance_once(&mut self, advance: &mut Advance) -> Fit<bool> {
@@ -103,9 +115,10 @@ impl Checker<'_> {
         Ok(steps.map(|steps| advance.replace_step(&steps)).is_some())
     }
 
-    /// A proof can branch on what was heard since a `pick` was put off, and could so make the pick depend on that.
+    /// A proof, or a split into cases, can branch on what was heard since a `pick` was put off. The pick would then
+    /// depend on that.
     pub fn is_too_late_for(&self, pick: &Term) -> bool {
-        matches!(pick.head(), Head::Pick(Some(_))) && self.body.is_erased()
+        matches!(pick.head(), Head::Pick(Some(horizon)) if self.body.is_erased() || self.inference.supposes_since(*horizon))
     }
 
     /// Advances until the first step is one that `wanted` accepts, or one that cannot be left out.
@@ -207,7 +220,7 @@ impl Checker<'_> {
         if self.resolve(goal).unknown().is_some() || session.same(goal) {
             return self.same_session(session, goal);
         }
-        self.reach_by_cases(Advance::new(&endpoint.at(session)), goal, MOST_CASES)
+        self.reach_by_cases(Advance::new(&endpoint.at(&with_horizons_of(session, goal))), goal, MOST_CASES)
     }
 
     fn reach_by_cases(&mut self, mut advance: Advance, goal: &Term, cases: usize) -> Fit {

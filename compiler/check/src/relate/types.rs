@@ -197,6 +197,9 @@ impl Checker<'_> {
             _ if expected.unknown().is_some() => self.solve(expected, actual),
             _ if actual.unknown().is_some() => self.solve(actual, expected),
             Sort::SType => self.same_session(actual, expected),
+            Sort::Function(..) if actual.binders().is_empty() && expected.binders().is_empty() => {
+                self.equal_parts(actual, expected)
+            }
             Sort::Function(params, _) => self.hypothetically(|checker| {
                 let cast = [actual, expected].into_iter().find_map(|side| side.symbol().and(side.args().first()));
                 let cast = cast.or_else(|| actual.binders().iter().find_map(|binder| binder.args().first()));

@@ -75,6 +75,11 @@ impl Inference {
         self.entries.get(&unknown.binder().id)?.horizon
     }
 
+    /// Whether a hypothesis of the comparison at hand mentions a symbol made after `id`.
+    pub(super) fn supposes_since(&self, id: u64) -> bool {
+        self.hypotheses.iter().any(|fact| fact.mentions_since(id))
+    }
+
     /// Begins an operation or a comparison, with a budget of its own.
     pub fn begin(&mut self) -> InferenceMark {
         self.effort = 0;
