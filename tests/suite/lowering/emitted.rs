@@ -105,16 +105,8 @@ fn a_struct_in_an_array_is_fetched_once_for_a_run_of_updates() {
     assert_eq!(["Get", "Unique", "Set", "SetField"].map(count), [2, 1, 1, 3], "{code}");
 }
 
+/// Native code may fold any number of steps into one, so even a count from 0 can overflow.
 #[test]
-fn counting_from_a_small_number_needs_no_test() {
-    let counting = |start: &str, step: i64| {
-        main_of(
-            "",
-            &format!(r#"var x = {start}; for i in 0..n {{ if i % 3 == 0 {{ x += {step}; }} }} println("${{x}}");"#),
-        )
-    };
-    assert_emits(&counting("0", 1), &["WrapAddImm"], &["AddImm"]);
-    for (start, step) in [("n", 1), ("1 << 62", 1), ("0", 1 << 40)] {
-        assert_emits(&counting(start, step), &["AddImm"], &[]);
-    }
+fn a_count_that_nothing_bounds_keeps_its_test() {
+    assert_emits(&main_of("", r#"var x = 0; while n != x % 2 { x += 1; } println("${x}");"#), &["AddImm"], &[]);
 }

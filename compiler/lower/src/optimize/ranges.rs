@@ -1,7 +1,7 @@
 //! Finds an interval for each `Int`, from its definition and the tests above its use, and drops the overflow tests and
 //! branches that the intervals rule out.
 
-use super::steps::Steps;
+use super::steps;
 use crate::graph::Graph;
 use crate::ir::{Block, BlockId, Body, Exit, Op, Relation, Test, Value, Values};
 use mpds_bytecode::{Instr, Kind};
@@ -46,7 +46,7 @@ impl Range {
 pub fn use_ranges(body: &mut Body) -> bool {
     let graph = Graph::arrange(body);
     let mut walker = Walker {
-        steps: Steps::of(body, &graph),
+        directions: steps::directions(body, &graph),
         ranges: vec![Range::ALL; body.values.len()],
         arriving: FxHashMap::default(),
         trail: Vec::new(),
@@ -84,7 +84,7 @@ pub fn use_ranges(body: &mut Body) -> bool {
 
 struct Walker<'a> {
     values: &'a mut Values,
-    steps: Steps,
+    directions: FxHashMap<Value, (bool, bool)>,
     ranges: Vec<Range>,
     /// What the jumps so far pass to each parameter.
     arriving: FxHashMap<Value, Range>,
@@ -104,7 +104,7 @@ impl Walker<'_> {
     fn walk(&mut self, block: &mut Block, heads_loop: bool) {
         for param in &block.params {
             let Some(&first) = self.arriving.get(param) else { continue };
-            let (rises, falls) = if heads_loop { self.steps.directions[param] } else { (true, true) };
+            let (rises, falls) = if heads_loop { self.directions[param] } else { (true, true) };
             self.ranges[param.index()] = Range {
                 lo: if rises { first.lo } else { Range::ALL.lo },
                 hi: if falls { first.hi } else { Range::ALL.hi },
@@ -115,7 +115,7 @@ impl Walker<'_> {
             let Some(exact) = self.exact(instr) else { continue };
             let wraps = matches!(instr, Instr::WrapAdd { .. } | Instr::WrapSub { .. } | Instr::WrapMul { .. });
             self.ranges[dst.index()] = if wraps && !exact.fits() { Range::ALL } else { Range::ALL.meet(exact) };
-            if let Some(cheaper) = self.cheaper(instr).filter(|_| exact.fits() || self.steps.counts.contains(&dst)) {
+            if let Some(cheaper) = self.cheaper(instr).filter(|_| exact.fits()) {
                 (inst.op, self.changed) = (Op::Instr(cheaper), true);
             }
         }

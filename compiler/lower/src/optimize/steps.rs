@@ -3,22 +3,10 @@
 use crate::graph::Graph;
 use crate::ir::{Body, Exit, Op, Value};
 use mpds_bytecode::Instr;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// How many definitions are searched for the steps of one variable.
 const MOST_SEARCHED: usize = 32;
-
-/// A count starts no further from 0.
-const LARGEST_START: u64 = 1 << 32;
-
-#[derive(Default)]
-pub struct Steps {
-    /// For each parameter of a loop, whether no round makes it less, and whether none makes it greater.
-    pub directions: FxHashMap<Value, (bool, bool)>,
-    /// The values that come from a small literal by steps of 1. To overflow, one would take 2^63 steps one after
-    /// another, which is decades of a processor's time.
-    pub counts: FxHashSet<Value>,
-}
 
 /// A value is one of these, plus the step.
 #[derive(Default)]
@@ -27,21 +15,20 @@ struct Source {
     step: i64,
 }
 
-impl Steps {
-    pub fn of(body: &Body, graph: &Graph) -> Steps {
-        if !graph.has_loops() {
-            return Steps::default();
-        }
-        let sources = sources(body);
-        let mut directions = FxHashMap::default();
-        for (id, block) in body.blocks.iter().enumerate().filter(|&(id, _)| !graph.latches(id).is_empty()) {
-            for (place, &param) in block.params.iter().enumerate() {
-                let next = graph.latches(id).iter().map(|&from| body.blocks[from].args()[place]);
-                directions.insert(param, direction(param, next.collect(), &sources));
-            }
-        }
-        Steps { directions, counts: counts(body, &sources) }
+/// For each parameter of a loop, whether no round makes it less, and whether none makes it greater.
+pub fn directions(body: &Body, graph: &Graph) -> FxHashMap<Value, (bool, bool)> {
+    let mut directions = FxHashMap::default();
+    if !graph.has_loops() {
+        return directions;
     }
+    let sources = sources(body);
+    for (id, block) in body.blocks.iter().enumerate().filter(|&(id, _)| !graph.latches(id).is_empty()) {
+        for (place, &param) in block.params.iter().enumerate() {
+            let next = graph.latches(id).iter().map(|&from| body.blocks[from].args()[place]);
+            directions.insert(param, direction(param, next.collect(), &sources));
+        }
+    }
+    directions
 }
 
 fn sources(body: &Body) -> FxHashMap<Value, Source> {
@@ -81,22 +68,4 @@ fn direction(param: Value, mut pending: Vec<Value>, sources: &FxHashMap<Value, S
         }
     }
     (rises, falls)
-}
-
-fn counts(body: &Body, sources: &FxHashMap<Value, Source>) -> FxHashSet<Value> {
-    let is_start = |value| body.values.as_int(value).is_some_and(|number| number.unsigned_abs() <= LARGEST_START);
-    let mut later: FxHashMap<Value, Vec<Value>> = FxHashMap::default();
-    let mut pending = Vec::new();
-    for (&value, Source { earlier, step }) in sources {
-        earlier.iter().for_each(|&source| later.entry(source).or_default().push(value));
-        if step.unsigned_abs() > 1 || !earlier.iter().all(|source| is_start(*source) || sources.contains_key(source)) {
-            pending.push(value);
-        }
-    }
-    let mut counts: FxHashSet<Value> = sources.keys().copied().collect();
-    while let Some(value) = pending.pop() {
-        counts.remove(&value);
-        pending.extend(later.remove(&value).into_iter().flatten());
-    }
-    counts
 }
