@@ -15,7 +15,10 @@ pub const CONSTRUCTORS: Limit = Limit { most: MAX_TAG as usize + 1, whole: "an e
 pub const CAPTURES: Limit = Limit { most: MAX_FIELDS - 1, whole: "a closure", parts: "captured variables" };
 pub const ARGUMENTS: Limit = Limit { most: 10_000, whole: "a call", parts: "arguments" };
 pub const MEMBERS: Limit = Limit { most: u8::MAX as usize, whole: "a cast", parts: "roles and families" };
-pub const REGISTERS: Limit = Limit { most: Reg::MAX as usize, whole: "a function", parts: "values in use at once" };
+/// Cycles of moves need a spare register of each kind.
+pub const SPARE_REGISTERS: usize = 3;
+pub const REGISTERS: Limit =
+    Limit { most: Reg::MAX as usize - SPARE_REGISTERS, whole: "a function", parts: "values in use at once" };
 
 impl Limit {
     pub fn check(&self, count: usize, span: Span) -> Result<(), Diagnostic> {

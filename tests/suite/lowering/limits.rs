@@ -19,7 +19,12 @@ fn output(text: &str) -> String {
 #[track_caller]
 fn limit_is(most: usize, parts: &str, program: impl Fn(usize) -> String) {
     assert_eq!(output(&program(most)), format!("{}\n", most - 1));
-    let compilation = Compiler::new().compile_text("main.mpds", &program(most + 1));
+    assert_refused(&program(most + 1), most, parts);
+}
+
+#[track_caller]
+fn assert_refused(text: &str, most: usize, parts: &str) {
+    let compilation = Compiler::new().compile_text("main.mpds", text);
     let refusal = compilation.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).expect("it is refused");
     assert_eq!(refusal.code, Code::Limit);
     assert!(refusal.message.contains(&format!("at most {most} {parts}")), "{}", refusal.message);
@@ -56,6 +61,32 @@ fn a_cast_has_at_most_255_members() {
             }}"
         )
     });
+}
+
+#[test]
+fn an_enum_has_at_most_65280_constructors() {
+    limit_is(65_280, "constructors", |n| {
+        let (names, last) = (each(n - 1, "", |i| format!("C{i}, ")), n - 1);
+        format!(
+            "enum Many {{ {names} Last(Int) }}
+            fn main() {{ match [C0, Last({last})][1] {{ Last(n) => println(\"${{n}}\"), _ => {{}} }} }}"
+        )
+    });
+}
+
+#[test]
+fn a_call_has_at_most_10000_arguments() {
+    limit_is(10_000, "arguments", |n| {
+        let (params, args) = (each(n, ", ", |i| format!("p{i}: Float")), each(n, ", ", |i| format!("{i}.0")));
+        format!("fn show({params}) {{ println(\"${{p{} as Int}}\"); }} fn main() {{ show({args}); }}", n - 1)
+    });
+}
+
+#[test]
+fn too_many_values_in_use_at_once_are_refused() {
+    let (lets, uses) =
+        (each(66_000, "", |i| format!("let v{i} = a[0]; ")), each(66_000, "", |i| format!("a[0] = v{i}; ")));
+    assert_refused(&format!("fn main() {{ let a = [0.0]; {lets} {uses} }}"), 65_532, "values in use at once");
 }
 
 #[test]

@@ -4,12 +4,10 @@ use super::registers::Registers;
 use super::select;
 use crate::graph::Graph;
 use crate::ir::{Block, BlockId, Body, Exit, Inst, Op, Relation, Test, Value};
+use crate::limits::SPARE_REGISTERS;
 use crate::set::{Set, Sets};
 use mpds_bytecode::{Access, Function, Instr, Kind, List, Owner, Reg, Rewrite};
 use rustc_hash::FxHashMap;
-
-/// Cycles of moves need a spare register of each kind.
-pub const SPARE_REGISTERS: usize = 3;
 
 /// The function has no name yet, and its sites are the body's.
 pub fn emit(body: &Body, graph: &Graph, sets: &Sets, registers: Registers) -> Function {

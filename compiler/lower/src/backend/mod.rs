@@ -54,6 +54,6 @@ fn compile(body: &mut Body, graph: &Graph, counted: &[bool], takes: &[Vec<bool>]
     counts::count_references(body, graph, &mut sets, counted, takes);
     elements::reuse_elements(body);
     let registers = registers::allocate(body, graph, &mut sets);
-    limits::REGISTERS.check(registers.kinds.len() + emit::SPARE_REGISTERS, body.sites[0].span)?;
+    limits::REGISTERS.check(registers.kinds.len(), body.sites[0].span)?;
     Ok(emit::emit(body, graph, &sets, registers))
 }
