@@ -156,6 +156,20 @@ fn a_timeout_ends_a_loop_a_recursion_and_a_wait() {
 }
 
 #[test]
+fn a_recursion_through_try_alone_is_preempted() {
+    let source = r#"
+        import std.time;
+        fn branch(n: Int) { if n > 0 { let deeper = || branch(n - 1); try(deeper); try(deeper); } }
+        fn main() {
+            spawn(|| { branch(100); println("never"); });
+            time.sleep(5);
+            panic("woken");
+        }"#;
+    let one_worker = Config { workers: 1, ..Config::default() };
+    assert!(check_in(&[one_worker], source, 1, "").starts_with("error: woken\n"));
+}
+
+#[test]
 fn a_try_inside_a_timeout_gains_no_time() {
     let source = r#"
         fn spin(n: Int) -> Int { spin(1 - n) }

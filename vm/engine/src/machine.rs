@@ -2,7 +2,7 @@
 
 use crate::operations::closure_function;
 use crate::stack::{self, MAX_CALL_DEPTH};
-use crate::{Context, Exit, Fault, Pause, Point, Program, Step};
+use crate::{Context, Exit, Fault, Pause, Point, Program, Step, poll};
 use mpds_bytecode::{Instr, Kind};
 use mpds_runtime::{Outcome, Reply, Resume, Role, Stop, Thread, Value, Vm, Worker, tag};
 use parking_lot::Mutex;
@@ -255,7 +255,7 @@ impl<'a> Machine<'a> {
                 Exit::Returned => self.deliver(worker, thread, step.value),
                 Exit::Saved => Continue(0),
                 Exit::Call => {
-                    step = self.call(worker, step.value as u32, context.arguments);
+                    step = self.poll_and_call(worker, thread, step.value as u32, context.arguments);
                     continue;
                 }
                 Exit::Wait => Break(Stop::Wait),
@@ -286,7 +286,17 @@ impl<'a> Machine<'a> {
         Stop::Parked
     }
 
-    /// Saves the frame of a function that will not start, so that unwinding frees its arguments.
+    /// A function can recurse through `try` alone, and then passes no other poll.
+    fn poll_and_call(&self, worker: &mut Worker, thread: &mut Thread, function: u32, arguments: *const u64) -> Step {
+        let exit = if worker.limit.load(Relaxed) == usize::MAX { poll(worker) } else { Exit::Returned };
+        if exit == Exit::Returned {
+            return self.call(worker, function, arguments);
+        }
+        self.push_entry(worker, thread, function, arguments);
+        exit.into()
+    }
+
+    /// Saves the frame of a function that does not start yet, so that it can later, or unwinding frees its arguments.
     #[cold]
     fn push_entry(&self, worker: &mut Worker, thread: &mut Thread, function: u32, arguments: *const u64) {
         let point = self.program.point(function, 0, Pause::Entry);
