@@ -254,6 +254,26 @@ impl Checker<'_> {
         self.join(mark, exits, Fallback { value, case: None })
     }
 
+    /// Takes a call that never returns out of tail position if something linear is unused. The frame then keeps that,
+    /// for a failure to cancel it with its cause.
+    pub(super) fn keeping_unused(&mut self, endless: Expr) -> Expr {
+        let ends = std::iter::successors(Some(&endless), |code| match &code.kind {
+            Node::Block(statements) => statements.last(),
+            _ => None,
+        });
+        let is_call = ends.last().is_some_and(|last| matches!(last.kind, Node::Call { .. } | Node::CallValue { .. }));
+        let Some(frame) = self.body.frames.last().filter(|_| is_call) else { return endless };
+        let own = self.body.owned.partition_point(|&variable| variable < frame.start.variables);
+        let count = self.body.owned.len();
+        let is_unused = |place| {
+            let variable = self.body.owned[place];
+            let state = self.state(variable).clone();
+            self.globals.holding(&self.resolve(&state.ty)).linear && self.holds_linear(variable, &state)
+        };
+        let span = endless.span;
+        if (own..count).any(is_unused) { after(vec![endless], unreachable(span)) } else { endless }
+    }
+
     pub(super) fn leave_function(&mut self, value: Value, what: &str) -> Value {
         let span = value.code.span;
         let value = self.fit(value, &self.frame().result.clone(), what);

@@ -232,7 +232,10 @@ impl Checker<'_> {
                 let mut value = checker.leaf(written, hint.as_ref());
                 value.ty = checker.reopened(&value.ty);
                 start.into_iter().for_each(|facts| checker.doubt_excuse(&value.ty, facts, span));
-                checker.body.dead |= *value.ty.head() == Head::Never;
+                if *value.ty.head() == Head::Never {
+                    value.code = checker.keeping_unused(value.code);
+                    checker.body.dead = true;
+                }
                 checker.deliver(value, want, "")
             }
         });

@@ -38,6 +38,7 @@ impl<'a> Builder<'_, 'a> {
             self.bind(local, param);
         }
         captures.iter().chain(params).for_each(|&local| self.adopt(local));
+        self.captures = Some(captures);
         self.deliver(body, Goal::Return);
         vec![true; 1 + params.len()]
     }
@@ -100,6 +101,24 @@ impl<'a> Builder<'_, 'a> {
         args.iter().zip(lent).any(|(arg, &lent)| lent && from_frame(arg))
     }
 
+    /// Whether the frame stays during a call that never returns, once the arguments have been moved. The checker leaves
+    /// no such call in tail position while a linear local is unused, but it cannot know what a closure will capture.
+    fn outlasts_endless_call(&self) -> bool {
+        let may_cancel = |&local: &LocalId| {
+            let is_left = self.is_owned(local) && self.body.values.literal(self.read(local)).is_none();
+            is_left && self.unit.types.may_hold_endpoint(&self.local(local).ty)
+        };
+        match &self.captures {
+            Some(captures) => captures.iter().any(may_cancel),
+            // Such a call usually reports a failure, whose call stack should show where it came from.
+            None => self.function.result != Ty::Never,
+        }
+    }
+
+    fn can_leave_for(&self, call: &Expr, args: &[Expr], lent: &[bool]) -> bool {
+        !(self.borrows_from_frame(args, lent) || call.ty == Ty::Never && self.outlasts_endless_call())
+    }
+
     fn tail_call(&mut self, args: Vec<Value>, make: impl FnOnce(List) -> Instr<Value>) -> Option<Value> {
         self.drop_scoped(0);
         let call = Inst::listing(args, self.site(), make);
@@ -110,23 +129,36 @@ impl<'a> Builder<'_, 'a> {
     /// In tail position, it gives a result only if the call cannot be a tail call.
     pub fn call(&mut self, expr: &'a Expr, tail: bool) -> Option<Value> {
         let result = match &expr.kind {
-            ExprKind::Call { function, type_args, args } => self.call_function(*function, type_args, args, tail)?,
+            ExprKind::Call { function, type_args, args } => {
+                self.call_function(*function, type_args, args, tail.then_some(expr))?
+            }
             ExprKind::CallValue { callee, args, borrowed } => {
                 let closure = self.value_as(callee, Kind::Word)?;
                 let values = self.arguments(args, borrowed, &vec![Kind::Word; args.len()])?;
                 // A raw result must be unboxed. That takes one frame, above which every tail call returns a word.
-                if tail && self.body.result == Kind::Word && !self.borrows_from_frame(args, borrowed) {
+                if tail && self.body.result == Kind::Word && self.can_leave_for(expr, args, borrowed) {
                     return self.tail_call(values, |args| Instr::TailCallClosure { closure, args });
                 }
                 self.gather(Kind::Word, values, |dst, args| Instr::CallClosure { dst, closure, args })
             }
             _ => unreachable!("only calls come here"),
         };
+        if expr.ty == Ty::Never {
+            self.leave(Instr::Unreachable {});
+            return None;
+        }
         self.hold(result, &expr.ty);
         Some(result)
     }
 
-    fn call_function(&mut self, id: FunctionId, type_args: &[Ty], args: &'a [Expr], tail: bool) -> Option<Value> {
+    /// `tail` is the call, if it is in tail position.
+    fn call_function(
+        &mut self,
+        id: FunctionId,
+        type_args: &[Ty],
+        args: &'a [Expr],
+        tail: Option<&Expr>,
+    ) -> Option<Value> {
         let callee = &self.unit.program.functions[id.index()];
         let params = || callee.params.iter().map(|param| &callee.locals[param.index()]);
         let lent: Vec<bool> = params().map(|param| param.ownership == Ownership::Borrowed).collect();
@@ -138,7 +170,7 @@ impl<'a> Builder<'_, 'a> {
         let classes = self.unit.specialise(id, type_args.iter().map(|ty| Class::of(ty, &self.classes)).collect());
         let kinds: Vec<Kind> = params().map(|param| Class::of(&param.ty, &classes).kind()).collect();
         let values = self.arguments(args, &lent, &kinds)?;
-        let tail = tail && !self.borrows_from_frame(args, &lent);
+        let tail = tail.is_some_and(|call| self.can_leave_for(call, args, &lent));
         let result = if tail { self.body.result } else { Class::of(&callee.result, &classes).kind() };
         let function = self.unit.instances.intern(Instance { function: id, classes, part: Part::Whole(result) });
         if tail {

@@ -164,10 +164,7 @@ impl<'a> Builder<'_, 'a> {
                 self.goto_if(test, outcome, yes);
                 self.goto(no, Vec::new());
             }
-            // A frame may still own endpoints at a call that never returns, and must stay for a failure to cancel them.
-            (ExprKind::Call { .. } | ExprKind::CallValue { .. }, Goal::Return)
-                if expr.ty != Ty::Never || self.function.result == Ty::Never =>
-            {
+            (ExprKind::Call { .. } | ExprKind::CallValue { .. }, Goal::Return) => {
                 let value = self.call(expr, true)?;
                 self.reach(value, goal);
             }

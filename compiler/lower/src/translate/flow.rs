@@ -46,6 +46,8 @@ pub struct Builder<'t, 'a> {
     pub function_id: FunctionId,
     pub function: &'a Function,
     pub classes: Vec<Class>,
+    /// Of a closure.
+    pub captures: Option<Vec<LocalId>>,
     pub body: Body,
     pub block: BlockId,
     pub span: Span,
@@ -70,6 +72,7 @@ impl<'t, 'a> Builder<'t, 'a> {
             function_id,
             function,
             classes,
+            captures: None,
             body,
             block: 0,
             span,
