@@ -147,10 +147,20 @@ fn session<const N: usize>(worker: &mut Worker, cast: Role, parts: &[&[Role]]) -
 
 /// Explores the scripts, each of which starts on a worker of its own.
 fn explore<const N: usize>(sync: bool, scripts: fn(&mut Worker) -> [Script; N]) {
+    explore_workers(N, sync, move |workers| {
+        let scripts = scripts(&mut workers[0]);
+        workers[0].offer_all();
+        workers.iter_mut().zip(scripts).for_each(|(worker, script)| worker.spawn_party(Box::new(script)));
+    });
+}
+
+/// Explores workers that have been given their threads by `prepare`.
+fn explore_workers(workers: usize, sync: bool, prepare: impl Fn(&mut [Box<Worker>]) + Copy + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound.get_or_insert(PREEMPTIONS[N]);
+    builder.preemption_bound.get_or_insert(PREEMPTIONS[workers]);
     builder.max_branches = 10_000;
-    builder.check(move || spawn(move || run(sync, scripts)).join().unwrap());
+    let config = move || Config { workers, sync, count_leaks: true, ..Config::default() };
+    builder.check(move || spawn(move || run(config(), prepare)).join().unwrap());
 }
 
 fn explore_both_modes<const N: usize>(scripts: fn(&mut Worker) -> [Script; N]) {
@@ -162,13 +172,9 @@ fn spawn<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> loom::
     loom::thread::Builder::new().stack_size(STACK_WORDS).spawn(body).unwrap()
 }
 
-fn run<const N: usize>(sync: bool, scripts: fn(&mut Worker) -> [Script; N]) {
-    let config = Config { workers: N, sync, count_leaks: true, ..Config::default() };
+fn run(config: Config, prepare: impl Fn(&mut [Box<Worker>])) {
     let mut workers = Vm::new(config).into_workers(NoEngine.entry());
-    let scripts = scripts(&mut workers[0]);
-    workers[0].offer_all();
-    workers.iter_mut().zip(scripts).for_each(|(worker, script)| worker.spawn_party(Box::new(script)));
-
+    prepare(&mut workers);
     let work = |mut worker: Box<Worker>| {
         worker.work(&NoEngine);
         worker

@@ -3,6 +3,7 @@
 use super::*;
 use crate::wait::Commit;
 use crate::worker::Company;
+use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
@@ -31,6 +32,29 @@ fn no_worker_runs_beside_one_that_is_alone() {
             |worker: &mut Worker, _| worker.company = Company::alone_if(worker.shared.idle.go_alone(worker.index));
         let ping = on(a).then(try_alone).send(A, B, 1).then(|worker, _| worker.offer_all()).receive(B, A, 2);
         [ping.close(A), on(b).receive(A, B, 1).then(try_alone).send(B, A, 2).wait(A)]
+    });
+}
+
+#[test]
+fn a_worker_that_starts_late_takes_nothing_from_the_first_while_that_is_alone() {
+    explore_workers(2, false, |workers| {
+        let (running, waker) = (Arc::new(loom::sync::atomic::AtomicBool::new(false)), Arc::new(Mutex::new(None)));
+        let (seen, left, mut waited) = (running.clone(), waker.clone(), false);
+        let sleeper = script().expect(Reply::DONE, move |worker, _| {
+            if std::mem::replace(&mut waited, true) {
+                assert!(!seen.load(Acquire), "it runs beside a worker that is alone");
+                return Reply::DONE;
+            }
+            *left.lock() = worker.waker().ok();
+            Reply::WAIT
+        });
+        let hog = script().then(move |worker, _| {
+            running.store(worker.is_alone(), Release);
+            let waker = waker.lock().take();
+            waker.expect("the newest thread has run first").wake();
+            running.store(false, Release);
+        });
+        [hog, sleeper].into_iter().for_each(|script| workers[0].spawn_party(Box::new(script)));
     });
 }
 

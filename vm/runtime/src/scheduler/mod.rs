@@ -31,8 +31,11 @@ impl Worker {
         self.stack_floor = (&raw const here) as usize - crate::layout::NATIVE_STACK_BYTES;
         self.context = engine.context();
         self.limit.store(usize::MAX, Relaxed);
-        while let Some(task) = self.next_task() {
+        // The first worker starts out alone, so one that comes later may take nothing but what the search allows.
+        let mut next = if self.queues.is_empty() { self.await_work() } else { self.next_task() };
+        while let Some(task) = next {
             self.run(task);
+            next = self.next_task();
         }
     }
 
@@ -56,7 +59,9 @@ impl Worker {
             Some(random) => self.queues.pop_random(random),
             None => self.queues.pop(),
         };
-        own.or_else(|| self.find_work())
+        own.or_else(|| self.queues.take_offered())
+            .or_else(|| self.shared.idle.take_injected())
+            .or_else(|| self.await_work())
     }
 
     #[inline]
@@ -193,10 +198,7 @@ impl Worker {
     }
 
     /// Waits until there is a thread to run, or the program has ended.
-    fn find_work(&mut self) -> Option<Task> {
-        if let Some(task) = self.queues.take_offered().or_else(|| self.shared.idle.take_injected()) {
-            return Some(task);
-        }
+    fn await_work(&mut self) -> Option<Task> {
         self.begin_flush();
         self.heap.balance();
         self.company = Company::Others;
