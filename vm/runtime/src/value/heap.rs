@@ -1,7 +1,9 @@
 //! The allocator: a free list for each size on each worker, fed by blocks from a pool that the workers share.
 //!
-//! Neither allocating nor freeing counts anything. A cell joins the list of the worker that frees it, so when one
-//! worker has to carve new blocks, the others hand in their lists of that size at their next tick.
+//! Neither allocating nor freeing counts anything. A cell joins the list of the worker that frees it, so cells pile up
+//! at a consumer. For as long as one worker is short of a size, the others therefore put their lists of it on their
+//! shelves in the pool, at each tick. It is short whenever it takes from another's shelf, and not only when it has to
+//! carve: otherwise each return would cost a new block.
 
 use crate::Thread;
 use parking_lot::Mutex;
@@ -19,6 +21,8 @@ const CLASSES: usize = class_of(POOLED_WORDS) + 1;
 
 /// Small enough that threading a list through a new block leaves it in the first-level cache.
 const BLOCK_WORDS: usize = 2048;
+/// How many cells leave a shelf at once. With a whole list, a worker that needs one cell could keep all from the others.
+const BATCH_CELLS: usize = 128;
 /// Small programs touch only the ordinary pages that they use of a first arena of this size.
 const FIRST_ARENA_BYTES: usize = 1 << 20;
 const HUGE_PAGE_BYTES: usize = 2 << 20;
@@ -61,8 +65,10 @@ pub(crate) struct Pool {
     arenas: Vec<(*mut u8, Layout)>,
     /// How many bytes of the last arena are carved.
     used: usize,
-    /// Free lists that workers have handed in.
-    spare: [Vec<*mut u64>; CLASSES],
+    /// The free lists that each heap has handed in. It takes from its own first, whose cells its core has cached.
+    shelves: Vec<[Vec<*mut u64>; CLASSES]>,
+    /// How often a heap has found its own shelf empty.
+    shortages: [usize; CLASSES],
     blocks: [usize; CLASSES],
     thread_blocks: Vec<*mut u64>,
     /// Objects of the global allocator that the heaps which have retired made, less those that they freed.
@@ -77,11 +83,28 @@ impl Pool {
         Arc::new(Mutex::new(Pool {
             arenas: Vec::new(),
             used: 0,
-            spare: [const { Vec::new() }; CLASSES],
+            shelves: Vec::new(),
+            shortages: [0; CLASSES],
             blocks: [0; CLASSES],
             thread_blocks: Vec::new(),
             large: 0,
         }))
+    }
+
+    /// A list of cells from one heap's shelf.
+    fn take_batch(&mut self, shelf: usize, class: usize) -> Option<*mut u64> {
+        let lists = &mut self.shelves[shelf][class];
+        let head = lists.pop()?;
+        if let Some(last) = cells(head).nth(BATCH_CELLS.min(BLOCK_WORDS / words_of(class)) - 1) {
+            // SAFETY: a free cell's first word is the link.
+            let rest = unsafe { last.replace(0) } as *mut u64;
+            lists.extend((!rest.is_null()).then_some(rest));
+        }
+        Some(head)
+    }
+
+    fn shelved(&self, class: usize) -> impl Iterator<Item = *mut u64> {
+        self.shelves.iter().flat_map(move |shelf| &shelf[class]).flat_map(|&head| cells(head))
     }
 
     fn carve(&mut self, class: usize) -> *mut u64 {
@@ -114,7 +137,7 @@ impl Pool {
 
     /// The threads that exist. Every heap must have handed in its lists.
     pub fn threads(&self) -> Vec<*mut Thread> {
-        let free: rustc_hash::FxHashSet<_> = self.spare[THREAD_CLASS].iter().flat_map(|&head| cells(head)).collect();
+        let free: rustc_hash::FxHashSet<_> = self.shelved(THREAD_CLASS).collect();
         let words = words_of(THREAD_CLASS);
         let all = self
             .thread_blocks
@@ -126,7 +149,7 @@ impl Pool {
     /// How many allocations are not freed. Every heap must have handed in its lists.
     pub fn live(&self) -> isize {
         let carved: usize = (0..CLASSES).map(|class| self.blocks[class] * (BLOCK_WORDS / words_of(class))).sum();
-        let free = self.spare.iter().flatten().flat_map(|&head| cells(head)).count();
+        let free = (0..CLASSES).flat_map(|class| self.shelved(class)).count();
         carved as isize - free as isize + self.large
     }
 
@@ -155,15 +178,21 @@ fn out_of_memory(bytes: usize) -> ! {
 #[repr(C)]
 pub(crate) struct Heap {
     pub free: [*mut u64; CLASSES],
-    /// The pool's count of blocks when this heap last looked, plus those that it has carved since.
-    blocks_seen: [usize; CLASSES],
+    /// The pool's count of shortages when this heap last looked, plus its own since.
+    shortages_seen: [usize; CLASSES],
+    shelf: usize,
     large: isize,
     pool: Arc<Mutex<Pool>>,
 }
 
 impl Heap {
     pub fn new(pool: Arc<Mutex<Pool>>) -> Heap {
-        Heap { free: [null_mut(); CLASSES], blocks_seen: [0; CLASSES], large: 0, pool }
+        let shelf = {
+            let shelves = &mut pool.lock().shelves;
+            shelves.push([const { Vec::new() }; CLASSES]);
+            shelves.len() - 1
+        };
+        Heap { free: [null_mut(); CLASSES], shortages_seen: [0; CLASSES], shelf, large: 0, pool }
     }
 
     #[inline]
@@ -269,12 +298,16 @@ impl Heap {
     #[cold]
     fn refill(&mut self, class: usize) -> *mut u64 {
         let mut pool = self.pool.lock();
-        if let Some(list) = pool.spare[class].pop() {
+        if let Some(list) = pool.take_batch(self.shelf, class) {
+            return list;
+        }
+        pool.shortages[class] += 1;
+        self.shortages_seen[class] += 1;
+        if let Some(list) = (0..pool.shelves.len()).find_map(|shelf| pool.take_batch(shelf, class)) {
             return list;
         }
         let block = pool.carve(class);
         drop(pool);
-        self.blocks_seen[class] += 1;
         let words = words_of(class);
         for index in (0..BLOCK_WORDS / words).rev() {
             // SAFETY: the cell lies in the new block.
@@ -283,21 +316,52 @@ impl Heap {
         block
     }
 
-    /// Hands in the lists of the sizes that other workers have run out of.
+    /// Hands in the lists of the sizes that other workers have been short of.
     pub fn balance(&mut self) {
         let mut pool = self.pool.lock();
         for class in 0..CLASSES {
-            if self.blocks_seen[class] != pool.blocks[class] && !self.free[class].is_null() {
-                pool.spare[class].push(std::mem::replace(&mut self.free[class], null_mut()));
+            if self.shortages_seen[class] != pool.shortages[class] && !self.free[class].is_null() {
+                pool.shelves[self.shelf][class].push(std::mem::replace(&mut self.free[class], null_mut()));
             }
         }
-        self.blocks_seen = pool.blocks;
+        self.shortages_seen = pool.shortages;
     }
 
     /// Hands in everything, so that the pool can tell what is alive.
     pub fn retire(&mut self) {
-        self.blocks_seen = [usize::MAX; CLASSES];
+        self.shortages_seen = [usize::MAX; CLASSES];
         self.balance();
         self.pool.lock().large += std::mem::take(&mut self.large);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The bytes that are carved when one heap allocates what another frees, and each balances after every round.
+    fn carved(rounds: usize, consumer_allocates: usize) -> usize {
+        let pool = Pool::new();
+        let [mut producer, mut consumer] = [(); 2].map(|()| Heap::new(pool.clone()));
+        for _ in 0..rounds {
+            let own: Vec<_> = (0..consumer_allocates).map(|_| consumer.allocate(4)).collect();
+            let sent: Vec<_> = (0..1000).map(|_| producer.allocate(4)).collect();
+            // SAFETY: each was allocated with this size.
+            own.into_iter().chain(sent).for_each(|cell| unsafe { consumer.free(cell, 4) });
+            producer.balance();
+            consumer.balance();
+        }
+        producer.retire();
+        consumer.retire();
+        assert_eq!(pool.lock().live(), 0);
+        pool.lock().bytes()
+    }
+
+    #[test]
+    fn cells_that_flow_from_one_worker_to_another_come_back_before_the_heap_grows() {
+        for consumer_allocates in [0, 1, 5000] {
+            let (few, many) = (carved(100, consumer_allocates), carved(3000, consumer_allocates));
+            assert_eq!(few, many, "the consumer allocates {consumer_allocates}");
+        }
     }
 }
