@@ -34,6 +34,14 @@ impl Value {
         self.has_tag(tag::OPAQUE).then(|| (self.opaque_contents() as &dyn Any).downcast_ref())?
     }
 
+    /// The contents of an opaque object of this type.
+    #[inline]
+    pub(crate) fn as_known_opaque<'a, T: Opaque>(self) -> &'a T {
+        debug_assert!(self.as_opaque::<T>().is_some());
+        // SAFETY: the checker has seen the type.
+        unsafe { &*std::ptr::from_ref(self.opaque_contents()).cast() }
+    }
+
     /// The contents of an opaque object of this type, which is an owned one.
     #[inline]
     pub fn as_opaque_mut<'a, T: Opaque>(self) -> &'a mut T {
