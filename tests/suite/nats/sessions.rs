@@ -1,9 +1,13 @@
 //! Sessions in which nothing goes wrong.
 
+use super::server::PATIENCE;
 use super::{Server, start};
 use crate::support::{Project, repository};
 use mpds::compile::Compiler;
 use mpds::run::{self, Buffer, Config, Nats, NatsOptions, Options, Target, Vm};
+use std::io::{self, Write};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
 
 #[test]
 fn three_processes_share_a_session_whatever_order_they_start_in() {
@@ -78,7 +82,7 @@ fn a_slow_consumer_holds_its_producer_back_and_loses_nothing() {
     sink.stdout.find("paused");
     source.stdout.find("sent 1000");
     // Longer than a peer may be silent: one that is only slow is not taken for dead.
-    std::thread::sleep(std::time::Duration::from_millis(4500));
+    std::thread::sleep(Duration::from_millis(4500));
     assert!(source.child.try_wait().unwrap().is_none());
     assert!(source.stdout.so_far().len() < 4, "the source ran ahead by more than the buffers and the credit");
     sink.resume();
@@ -92,6 +96,64 @@ fn the_monitor_passes_an_honest_party_of_any_protocol_that_the_checker_does() {
     let expected = "C: 3 1 1 true 4\n";
     assert_eq!(server.run("subtle", &[]).finish().success(), expected);
     assert_eq!(start(&[], "subtle", &[]).finish().success(), expected);
+}
+
+/// A stdout that takes nothing until its sender is dropped.
+struct Clogged(Receiver<()>);
+
+impl Write for Clogged {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        _ = self.0.recv();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_send_waits_for_what_was_printed_and_holds_up_no_worker() {
+    let source = r#"
+        import std.fs;
+        import std.time;
+        roles Call { Server, Client }
+        protocol Echo for Call {
+            Client -> Server: String;
+            Server -> Client: String;
+            Client -> Server: String;
+            end at Server;
+        }
+        fn main(marker: String) {
+            let echo: Service(Server, Echo) = service("echo");
+            echo.request(|c: Chan(Client, Echo)| {
+                println("before the send");
+                c.send("hello");
+                time.sleep(300);
+                assert(fs.write(marker, "").is_ok());
+                c.send(c.recv());
+                c.wait();
+            });
+        }"#;
+    let (server, folder) = (Server::start(""), Project::new(&[]));
+    let (host, marker) = (server.run("echo", &["server", "a", "1"]), folder.path("marker"));
+    let module = Compiler::new().compile_text("main.mpds", source).module.unwrap();
+    let nats = Nats::connect(&NatsOptions { url: Some(server.url()), ..NatsOptions::default() }, &module.contracts);
+    let (words, (clog, stdout)) = ([marker.to_str().unwrap().to_owned()], channel());
+    let client = std::thread::spawn(move || {
+        let options = Options { config: Config { workers: 1, ..Config::default() }, ..Options::default() };
+        let prepare = |vm: Vm| vm.with_broker(nats.unwrap()).with_output(Clogged(stdout), io::stderr());
+        run::run(module, Target::Main(&words), &options, &run::standard_builtins, prepare).unwrap().outcome.exit_code()
+    });
+    let start = Instant::now();
+    while !marker.exists() {
+        assert!(start.elapsed() < PATIENCE, "the only worker is held up");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    assert_eq!(host.stdout.so_far(), [""; 0], "the message has overtaken the line");
+    drop(clog);
+    assert_eq!(host.finish().success(), "heard hello\nthen a: hello\n");
+    assert_eq!(client.join().unwrap(), 0);
 }
 
 /// One process plays every role, through the broker.

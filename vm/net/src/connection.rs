@@ -4,14 +4,16 @@ use crate::driver::Bell;
 use crate::link::Link;
 use crate::meeting::{Lobbies, Lobby};
 use crate::options::{Options, explain};
-use crate::text::{printable, warn};
+use crate::text::printable;
 use async_nats::connection::State;
 use async_nats::{Client, Event, ServerError, Subject};
 use bytes::Bytes;
 use futures_util::StreamExt;
+use mpds_runtime::Stderr;
 use parking_lot::Mutex;
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::io::Write;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 use tokio::time::{MissedTickBehavior, interval, sleep, sleep_until, timeout};
@@ -39,12 +41,24 @@ pub enum Job {
 pub struct Outbox {
     jobs: Mutex<Vec<Job>>,
     pub bell: Arc<Bell>,
+    /// Once the program runs.
+    pub stderr: OnceLock<Stderr>,
 }
 
 impl Outbox {
     pub fn push(&self, job: Job) {
         self.jobs.lock().push(job);
         self.bell.ring();
+    }
+
+    /// A worker may be driving the connection, so this must not wait for a reader of stderr.
+    pub fn warn(&self, text: &str) {
+        let line = format!("warning: {text}\n");
+        match self.stderr.get() {
+            Some(stderr) => stderr.write(&line),
+            // There is nowhere left to say that stderr is broken.
+            None => _ = std::io::stderr().write_all(line.as_bytes()),
+        }
     }
 
     /// Jobs refer to the outbox, so any that are left would keep it alive.
@@ -79,7 +93,7 @@ fn notice(event: Event, lobbies: &Lobbies, said: &mut HashSet<String>) {
         Event::Connected if said.is_empty() => return,
         Event::Connected => {
             said.clear();
-            return warn("the NATS server is back");
+            return lobbies.outbox.warn("the NATS server is back");
         }
         Event::Disconnected => "the connection to the NATS server is lost; trying to make it again".into(),
         Event::ServerError(ServerError::Other(text)) if lobbies.forbid(&text) => return,
@@ -93,7 +107,7 @@ fn notice(event: Event, lobbies: &Lobbies, said: &mut HashSet<String>) {
         _ => return,
     };
     if said.insert(warning.clone()) {
-        warn(&warning);
+        lobbies.outbox.warn(&warning);
     }
 }
 

@@ -20,7 +20,7 @@ pub use options::Options;
 use driver::Driver;
 use meeting::Lobbies;
 use mpds_contract::{Contract, Role};
-use mpds_runtime::{Broker, Engine, LocalBroker, Poller, Reply, Value, Worker};
+use mpds_runtime::{Broker, Engine, LocalBroker, Poller, Reply, Stderr, Value, Worker};
 use request::{Request, Ticket};
 use stand_in::StandIn;
 use std::sync::Arc;
@@ -88,6 +88,10 @@ impl Broker for Nats {
         let others = worker.detach(endpoint, &service.cast.iter().filter(|&role| role != service.acceptor).collect());
         worker.spawn_party(Box::new(StandIn::new(seat, link, others)));
         endpoint.into()
+    }
+
+    fn begin(&self, stderr: Stderr) {
+        _ = self.lobbies.outbox.stderr.set(stderr);
     }
 
     fn poller(&self) -> Option<Arc<dyn Poller>> {

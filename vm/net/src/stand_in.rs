@@ -34,6 +34,9 @@ enum Phase {
     Walking,
     /// The program is to do the step.
     Taking(Step),
+    /// What it sent is in `item`, and is held back until what has been printed is written. So a line printed before a
+    /// send comes out before one printed after its receipt.
+    Posting(Step),
     /// What it sent is written, but the peers from this place on may have no room for more.
     Pacing(Step, usize),
     /// A peer is to do the step.
@@ -63,7 +66,11 @@ pub struct StandIn {
 /// An operation on the endpoint, which has either completed while the stand-in waited or is to be run.
 fn operate(completed: Option<Value>, run: impl FnOnce() -> Reply) -> Result<Value, Halt> {
     let reply = completed.map_or_else(run, Reply::from);
-    reply.value().ok_or(if reply == Reply::WAIT { Halt::Stop(Stop::Wait) } else { Halt::Cancelled })
+    reply.value().ok_or(halt(reply))
+}
+
+fn halt(reply: Reply) -> Halt {
+    if reply == Reply::WAIT { Halt::Stop(Stop::Wait) } else { Halt::Cancelled }
 }
 
 impl StandIn {
@@ -89,7 +96,8 @@ impl StandIn {
         let mut phase = std::mem::replace(&mut self.phase, Phase::Walking);
         let outcome = match &mut phase {
             Phase::Walking | Phase::Lingering => return self.walk_on(),
-            Phase::Taking(step) => self.take(worker, endpoint, step, completed),
+            Phase::Taking(step) => self.take(worker, endpoint, step, completed).map(|()| None),
+            Phase::Posting(step) => worker.await_output().map_err(halt).map(|()| self.post(step)),
             Phase::Pacing(step, place) => self.pace(worker, signal, step, place).map(|()| None),
             Phase::Awaiting(step) => self.expect(worker, signal, endpoint, step).map(Some),
             Phase::Giving(step, value) => self.give(worker, endpoint, step, *value, completed).map(|()| None),
@@ -103,7 +111,8 @@ impl StandIn {
                 self.link.leave(Fate::Done);
                 Phase::Lingering
             }
-            (Phase::Taking(step), Ok(Some(_))) => Phase::Pacing(step, 0),
+            (Phase::Taking(step), Ok(_)) => Phase::Posting(step),
+            (Phase::Posting(step), Ok(Some(_))) => Phase::Pacing(step, 0),
             (Phase::Awaiting(step), Ok(Some(value))) => Phase::Giving(step, value),
             _ => return self.walk_on(),
         };
@@ -126,14 +135,15 @@ impl StandIn {
         only.map_or(0..self.streams.len(), |place| place..place + 1).filter(move |&place| place != me)
     }
 
-    /// Takes the program's part of a step, and writes it. Gives something if the writer must now be paced.
+    /// Takes the program's part of a step, and encodes it. Nothing may fail from then until `post`, which alone knows
+    /// that the end has used up the endpoint.
     fn take(
         &mut self,
         worker: &mut Worker,
         endpoint: Value,
         step: &Step,
         completed: Option<Value>,
-    ) -> Result<Option<Value>, Halt> {
+    ) -> Result<(), Halt> {
         let (kind, me) = (Kind::of(&self.seat.protocol, step), step.from.word());
         let value = operate(completed, || match (kind, step.to) {
             (Kind::End, _) => worker.wait(endpoint, me),
@@ -150,10 +160,11 @@ impl StandIn {
             _ => monitor::encode(worker, protocol, step, value, out, max_bytes),
         });
         worker.release(value);
-        written.map_err(|problem| Halt::Trouble(format!("cannot send {}: {problem}", self.position(step))))?;
+        written.map_err(|problem| Halt::Trouble(format!("cannot send {}: {problem}", self.position(step))))
+    }
 
-        // A line printed before a send comes out before one printed after its receipt.
-        worker.flush_output();
+    /// Writes what `take` has encoded. Gives something if the writer must now be paced.
+    fn post(&mut self, step: &Step) -> Option<Value> {
         let mut hindered = false;
         for place in self.audience(step) {
             hindered |= self.link.with(place, |peer| {
@@ -164,17 +175,21 @@ impl StandIn {
         if self.item.capacity() > KEPT_BYTES {
             self.item = Vec::new();
         }
-        if kind == Kind::End {
+        if Kind::of(&self.seat.protocol, step) == Kind::End {
             (self.endpoint, self.dispensable) = (None, Some(item::HEADER_BYTES));
         }
-        Ok(hindered.then_some(Value::UNIT))
+        hindered.then_some(Value::UNIT)
     }
 
     /// Does one phase without regard to credit, unless it needs a peer or the program. Tells whether it did.
     fn hurry(&mut self, worker: &mut Worker, endpoint: Value, completed: Option<Value>) -> bool {
         match std::mem::replace(&mut self.phase, Phase::Walking) {
             Phase::Walking | Phase::Pacing(..) => self.walk_on().is_ok(),
-            Phase::Taking(step) => self.take(worker, endpoint, &step, completed).is_ok(),
+            Phase::Taking(step) => self.take(worker, endpoint, &step, completed).map(|()| self.post(&step)).is_ok(),
+            Phase::Posting(step) => {
+                self.post(&step);
+                true
+            }
             Phase::Giving(step, value) if completed.is_some() => {
                 self.give(worker, endpoint, &step, value, completed).is_ok()
             }

@@ -2,7 +2,6 @@
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::{Digest, Sha256};
-use std::io::Write;
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 /// A broker refuses a subject of some thousands of bytes.
@@ -24,11 +23,6 @@ pub fn printable(bytes: &[u8]) -> String {
         if character.is_control() { shown.extend(character.escape_default()) } else { shown.push(character) }
     }
     shown
-}
-
-pub fn warn(text: &str) {
-    // There is nowhere left to say that stderr is broken.
-    _ = std::io::stderr().write_all(format!("warning: {text}\n").as_bytes());
 }
 
 #[cfg(test)]

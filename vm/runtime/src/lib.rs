@@ -30,6 +30,7 @@ mod worker;
 pub use engine::{Engine, Poll, Reply, Resume, Stop};
 pub use failure::Failure;
 pub use observer::{Event, Observer, Operation};
+pub use output::Stderr;
 pub use party::{Party, Signal};
 pub use roles::{MAX_FAMILY_PLACE, MAX_FAMILY_SIZE, Role, RoleSet, family_role, role_parts};
 pub use scheduler::Poller;

@@ -8,7 +8,8 @@ use crate::{Ending, Failure, Reply, Waker, Worker};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::io::{self, Write};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 const BATCH_BYTES: u64 = 64 << 10;
 /// With more than this unwritten, threads that print wait.
@@ -52,8 +53,9 @@ pub(crate) struct Output {
     queue: Mutex<Queue>,
     /// Tells that the sinks are back in the queue.
     idle: Condvar,
-    /// These two let a worker skip the lock.
+    /// These let a worker skip the lock: whether some output is not yet due, some is not yet written, and too much is.
     pending: AtomicBool,
+    unwritten: AtomicBool,
     full: AtomicBool,
 }
 
@@ -76,7 +78,8 @@ struct Queue {
 impl Output {
     pub fn new(stdout: Sink, stderr: Sink, pool: Option<Arc<BlockingPool>>) -> Output {
         let queue = Queue { sinks: Some(Sinks { stdout, stderr, broken: None }), pool, ..Queue::default() };
-        Output { queue: Mutex::new(queue), idle: Condvar::new(), pending: false.into(), full: false.into() }
+        let (idle, pending, unwritten, full) = Default::default();
+        Output { queue: Mutex::new(queue), idle, pending, unwritten, full }
     }
 
     /// This and the flushes tell how the program must end if stdout is broken.
@@ -92,6 +95,7 @@ impl Output {
             *printed += part.len() as u64;
         }
         self.pending.store(true, Relaxed);
+        self.unwritten.store(true, Relaxed);
         if stream == Stream::Stderr || queue.printed - queue.due >= BATCH_BYTES {
             self.make_due(&mut queue);
         }
@@ -126,6 +130,7 @@ impl Output {
             MutexGuard::unlocked(queue, || runs.into_iter().for_each(|(stream, bytes)| sinks.write(stream, &bytes)));
             (queue.written, queue.broken) = (printed, sinks.broken.clone());
             queue.sinks = Some(sinks);
+            self.unwritten.store(queue.printed > printed, Release);
             self.full.store(queue.due - printed > MAX_BACKLOG, Relaxed);
             self.idle.notify_all();
             queue.waiting.clear();
@@ -138,17 +143,12 @@ impl Output {
         queue.broken.clone()
     }
 
-    fn flush(&self) -> Option<Ending> {
-        let mut queue = self.queue.lock();
-        queue.due = queue.printed;
-        self.write_due(&mut queue);
-        queue.broken.clone()
-    }
-
     /// Writes everything, and whatever comes later at once.
     pub fn finish(&self) -> Option<Ending> {
-        self.queue.lock().pool = None;
-        self.flush()
+        let mut queue = self.queue.lock();
+        (queue.pool, queue.due) = (None, queue.printed);
+        self.write_due(&mut queue);
+        queue.broken.clone()
     }
 
     pub fn write_error(self: &Arc<Self>, text: &str) {
@@ -162,6 +162,16 @@ impl Output {
 
     pub fn first_failure(&self) -> Option<Failure> {
         self.queue.lock().first_failure.clone()
+    }
+}
+
+/// A run's stderr, for what is not one of its threads.
+pub struct Stderr(pub(crate) Arc<Output>);
+
+impl Stderr {
+    /// Writes after all that has been printed, and waits for no reader.
+    pub fn write(&self, text: &str) {
+        self.0.write_error(text);
     }
 }
 
@@ -194,7 +204,11 @@ impl Worker {
 
     /// Makes the running thread wait until what has been printed so far is written.
     pub fn await_output(&mut self) -> Result<(), Reply> {
-        let awaited = self.unstash().unwrap_or_else(|| Awaited(self.shared.output.queue.lock().printed));
+        let earlier = self.unstash();
+        if !self.shared.output.unwritten.load(Acquire) {
+            return Ok(());
+        }
+        let awaited = earlier.unwrap_or_else(|| Awaited(self.shared.output.queue.lock().printed));
         self.begin_flush();
         let outcome = self.await_writer(|queue| queue.written < awaited.0);
         if outcome == Err(Reply::WAIT) {
@@ -224,11 +238,6 @@ impl Worker {
     /// Has what has been printed written soon.
     pub(crate) fn begin_flush(&mut self) {
         self.end_if(self.shared.output.begin_flush());
-    }
-
-    /// Writes what has been printed now, as is due before another process hears from this one.
-    pub fn flush_output(&mut self) {
-        self.end_if(self.shared.output.flush());
     }
 
     fn write_out(&mut self, stream: Stream, parts: &[&[u8]]) {

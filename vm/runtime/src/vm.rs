@@ -1,7 +1,7 @@
 //! One run of a program: its options, what its workers share, and how it ends.
 
 use crate::blocking::BlockingPool;
-use crate::output::{Output, Sink};
+use crate::output::{Output, Sink, Stderr};
 use crate::scheduler::{Idle, Timers};
 use crate::service::{Broker, LocalBroker};
 use crate::session::Audit;
@@ -170,6 +170,7 @@ impl Vm {
             main: AtomicPtr::default(),
             ending: OnceLock::new(),
         });
+        shared.broker.begin(Stderr(shared.output.clone()));
         let new = |(index, deque)| Worker::new(shared.clone(), index, deque, entry);
         let workers: Vec<_> = deques.into_iter().enumerate().map(new).collect();
         workers.iter().for_each(|worker| shared.idle.register(worker));

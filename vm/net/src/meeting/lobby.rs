@@ -7,7 +7,7 @@ use super::seat::{Route, Seat, is_id};
 use crate::connection::{Job, Outbox};
 use crate::link::Link;
 use crate::request::Ticket;
-use crate::text::{printable, warn};
+use crate::text::printable;
 use async_nats::Subject;
 use bytes::Bytes;
 use mpds_runtime::{Reply, Worker};
@@ -164,7 +164,7 @@ impl Lobby {
         let State { side, warnings, .. } = &mut *self.state.lock();
         match side {
             Side::Requests(requester) if difference.is_grave => requester.note_mismatch(text),
-            _ if warnings.len() < MAX_WARNINGS && warnings.insert(text.clone()) => warn(&text),
+            _ if warnings.len() < MAX_WARNINGS && warnings.insert(text.clone()) => self.outbox.warn(&text),
             _ => {}
         }
     }
