@@ -69,10 +69,16 @@ PROPERTIES = [
         {"10": own("parties", 8, ROUND_TRIPS), "10,000": own("parties", 9_998, ROUND_TRIPS)},
     ),
     constant(
-        "Sending an array",
+        "Sending an array of numbers",
         "ns",
         thousandths,
         {"8 bytes": own("array", 1, ROUND_TRIPS), "100 MB": own("array", 12_500_000, ROUND_TRIPS)},
+    ),
+    constant(
+        "Sending an array of strings again, after a store",
+        "ns",
+        thousandths,
+        {"8 kB": own("strings", 1_000, ROUND_TRIPS), "100 MB": own("strings", 12_500_000, ROUND_TRIPS)},
     ),
     constant(
         "Memory of a fast producer and a slow consumer",
@@ -85,6 +91,17 @@ PROPERTIES = [
         "MB",
         lambda run: run.sample.peak_mb,
         {"100,000": own("sessions", 100_000), "10,000,000": own("sessions", 10_000_000)},
+    ),
+    Property(
+        "A short session",
+        "ms",
+        lambda run: run.sample.wall_s * 1000,
+        {
+            "ten million by `fork`": program("throughput", "fork", [10_000_000]),
+            "through a service": program("throughput", "service", [10_000_000]),
+        },
+        "the same",
+        is_same,
     ),
     linear("Time of one lap of `ring`", "ms", lambda run: run.sample.wall_s * 1000),
     linear("Memory of one lap of `ring`", "MB", lambda run: run.sample.peak_mb),

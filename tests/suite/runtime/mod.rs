@@ -5,6 +5,9 @@ use crate::support::repository;
 use mpds::compile::Compiler;
 use mpds::run::{Captured, Config, Engine, Options, capture};
 use mpds_bytecode::Module;
+use mpds_runtime::{Elements, Event, Observer, Value, tag};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// A program, its arguments and what it prints.
@@ -105,6 +108,47 @@ fn memory_does_not_grow_with_a_backlog_or_with_sessions_that_are_over() {
 fn the_memory_of_a_ring_is_linear_in_its_parties() {
     let [few, many] = ["5000 1", "50000 1"].map(|arguments| heap_bytes("benches/programs/ring", arguments));
     assert!(many < 11 * few, "{few} and then {many} bytes");
+}
+
+/// Counts the strings in the arrays that are received: those whose counts are atomic, and those whose are not.
+#[derive(Debug, Default)]
+struct Strings([AtomicUsize; 2]);
+
+impl Strings {
+    fn count(&self, value: Value) {
+        if value.has_tag(tag::STRING) {
+            self.0[usize::from(value.is_unique())].fetch_add(1, Relaxed);
+        } else if value.has_tag(tag::ARRAY) && value.array_elements() == Elements::Values {
+            value.array_words().iter().for_each(|&word| self.count(Value(word)));
+        }
+    }
+}
+
+impl Observer for Strings {
+    fn observe(&self, _: usize, _: usize, event: Event) {
+        if let Event::Replied(reply) = event {
+            reply.value().into_iter().for_each(|value| self.count(value));
+        }
+    }
+}
+
+#[test]
+fn whatever_was_stored_in_an_array_since_it_was_last_sent_is_shared_when_it_is_sent_again() {
+    let module = load("tests/suite/runtime/stores");
+    for engine in [Engine::Interpreter, Engine::Jit] {
+        let strings = Arc::new(Strings::default());
+        let run = run(&module, "", engine, &Config { observer: Some(strings.clone()), ..on(1) });
+        assert_eq!((run.status, run.stderr.as_str()), (0, ""));
+        let [shared, local] = strings.0.each_ref().map(|count| count.load(Relaxed));
+        assert!(shared >= 12 * 200 && local == 0, "{engine:?}: {shared} shared, {local} not");
+    }
+}
+
+#[test]
+fn a_long_array_of_objects_is_not_looked_through_at_each_send() {
+    // That would be 10¹² looks.
+    let run = run(&load("benches/properties/strings"), "1000000 500000", Engine::Tiered, &on(1));
+    assert_eq!((run.status, run.stderr.as_str()), (0, ""));
 }
 
 #[test]

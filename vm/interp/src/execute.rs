@@ -138,8 +138,15 @@ handlers! { |vm, frame|
 
     Length { dst, array } => frame.set(dst, frame.word(array).array_len() as u64),
     Get { dst, array, index } => frame.set(dst, *vm.element(array, frame.bits(index))?),
-    Set { array, index, src } => *vm.element(array, frame.bits(index))? = frame.bits(src),
-    Swap { array, a, b } => vm.element(array, frame.bits(a))?.swap(vm.element(array, frame.bits(b))?),
+    Set { array, index, src } => {
+        *vm.element(array, frame.bits(index))? = frame.bits(src);
+        frame.word(array).note_store(frame.bits(index) as usize)
+    },
+    Swap { array, a, b } => {
+        vm.element(array, frame.bits(a))?.swap(vm.element(array, frame.bits(b))?);
+        frame.word(array).note_store(frame.bits(a) as usize);
+        frame.word(array).note_store(frame.bits(b) as usize)
+    },
     Pop { dst, array } => {
         let (whole, last) = (frame.word(array), frame.word(array).array_len().wrapping_sub(1));
         frame.set(dst, *vm.element(array, last as u64)?);

@@ -1,11 +1,12 @@
 //! Arrays whose elements' kind is known, and the bytes of strings.
 
 use crate::builder::{Region, type_of};
+use crate::helpers;
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
-use mpds_bytecode::{Instr, Reg};
+use mpds_bytecode::{Instr, Kind, Reg};
 use mpds_engine::Fault;
 use mpds_runtime::layout;
 
@@ -24,6 +25,9 @@ impl Translator<'_> {
                 let (index, value) = (self.get(index), self.get(src));
                 let place = self.checked_element(array, index);
                 self.store_in(Region::Elements, place, 0, value);
+                if self.kind(src) == Kind::Word {
+                    self.note_stores(array, &[index]);
+                }
             }
             Instr::Swap { array, a, b } => {
                 let (a, b) = (self.get(a), self.get(b));
@@ -31,6 +35,7 @@ impl Translator<'_> {
                 let [first, second] = places.map(|place| self.load_in(Region::Elements, I64, place, 0));
                 self.store_in(Region::Elements, places[0], 0, second);
                 self.store_in(Region::Elements, places[1], 0, first);
+                self.note_stores(array, &[a, b]);
             }
             Instr::Push { array, src } => self.push(instr, array, src),
             Instr::Pop { dst, array } => {
@@ -87,6 +92,16 @@ impl Translator<'_> {
         self.set(dst, value);
     }
 
+    fn note_stores(&mut self, array: Reg, indices: &[Value]) {
+        let (stores, object) = (self.header(array, layout::ARRAY_STORES), self.get(array));
+        let keeps_none = self.compare(IntCC::Equal, stores, 0);
+        let note = |this: &mut Self| {
+            indices.iter().for_each(|&index| _ = this.call_rarely_with(helpers::note_store, &[object, index]));
+            []
+        };
+        self.either(keeps_none, |_| [], note);
+    }
+
     fn push(&mut self, instr: Instr, array: Reg, src: Reg) {
         let (length, capacity) = (self.header(array, layout::ARRAY_LEN), self.header(array, layout::ARRAY_CAPACITY));
         let has_room = self.ins().icmp(IntCC::NotEqual, length, capacity);
@@ -95,6 +110,9 @@ impl Translator<'_> {
             this.store_in(Region::Elements, place, 0, value);
             let longer = this.ins().iadd_imm_s(length, 1);
             this.store_in(Region::ArrayHeaders, object, layout::ARRAY_LEN, longer);
+            if this.kind(src) == Kind::Word {
+                this.note_stores(array, &[length]);
+            }
             []
         };
         let grow = |this: &mut Self| {

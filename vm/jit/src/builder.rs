@@ -253,4 +253,11 @@ impl<'a> Translator<'a> {
         self.ins().call(callee, &[]);
         self.worker_field(RARE_WORD)
     }
+
+    /// [`call_rarely`](Self::call_rarely), with more than one argument.
+    pub(crate) fn call_rarely_with(&mut self, helper: crate::helpers::Rare, arguments: &[Value]) -> Value {
+        let area = self.context_field(mpds_engine::offsets::ARGUMENTS);
+        (0..).zip(&arguments[1..]).for_each(|(place, &argument)| self.store(area, word_offset(place), argument));
+        self.call_rarely(helper, arguments[0])
+    }
 }

@@ -1,10 +1,16 @@
 //! The runtime's slow paths, in a form that native code can call.
 
-use mpds_engine::Exit;
+use mpds_engine::{Context, Exit};
 use mpds_runtime::{Value, Worker};
 
 /// A helper for [`call_rarely`](crate::translate::Translator::call_rarely).
 pub(crate) type Rare = extern "C" fn(&mut Worker, u64) -> u64;
+
+/// The arguments after the first, of a helper for [`call_rarely_with`](crate::translate::Translator::call_rarely_with).
+pub(crate) fn laid_out<const N: usize>(worker: &Worker) -> [u64; N] {
+    // SAFETY: native code runs on the worker, and has just written them.
+    unsafe { Context::of(worker).arguments.cast::<[u64; N]>().read() }
+}
 
 /// Gives [`Exit::Returned`] if the code may go on.
 pub(crate) extern "C" fn poll(worker: &mut Worker, stack_pointer: u64) -> u64 {
@@ -32,6 +38,12 @@ pub(crate) extern "C" fn box_int(worker: &mut Worker, number: u64) -> u64 {
 
 pub(crate) extern "C" fn box_float(worker: &mut Worker, bits: u64) -> u64 {
     worker.float(f64::from_bits(bits)).0
+}
+
+pub(crate) extern "C" fn note_store(worker: &mut Worker, array: u64) -> u64 {
+    let [index] = laid_out(worker);
+    Value(array).note_store(index as usize);
+    array
 }
 
 pub(crate) extern "C" fn unique(worker: &mut Worker, object: u64) -> u64 {

@@ -1,13 +1,12 @@
 //! Operations on sessions, as calls of the runtime, and how native code waits in one. `lane.rs` has the short cuts.
 
-use crate::builder::word_offset;
-use crate::helpers::Rare;
+use crate::helpers::{Rare, laid_out};
 use crate::translate::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use mpds_bytecode::{Instr, Kind, Role};
-use mpds_engine::{Context, Exit, Pause, offsets};
+use mpds_engine::{Exit, Pause};
 use mpds_runtime::{Config, Reply, Value as Word, Worker, layout};
 
 /// Which short cuts a run allows.
@@ -49,12 +48,6 @@ operations! {
     fork(cast: Word, set: Word, closure: Word);
     request(service: Word, role: i64, closure: Word);
     accept(service: Word);
-}
-
-/// The operands after the endpoint, of an operation that is called rarely.
-fn laid_out<const N: usize>(worker: &Worker) -> [u64; N] {
-    // SAFETY: native code runs on the worker, and `operate` has just written them.
-    unsafe { Context::of(worker).arguments.cast::<[u64; N]>().read() }
 }
 
 extern "C" fn send_rarely(worker: &mut Worker, chan: u64) -> u64 {
@@ -151,11 +144,7 @@ impl Translator<'_> {
     /// Has the runtime perform an instruction, and gives the reply if that completes.
     fn operate(&mut self, instr: Instr, operation: Operation, operands: &[Value]) -> Value {
         let reply = match operation {
-            (_, Some(rare)) => {
-                let area = self.context_field(offsets::ARGUMENTS);
-                (0..).zip(&operands[1..]).for_each(|(place, &operand)| self.store(area, word_offset(place), operand));
-                self.call_rarely(rare, operands[0])
-            }
+            (_, Some(rare)) => self.call_rarely_with(rare, operands),
             (direct, None) => self.call_helper::<1>(direct, operands)[0],
         };
         let message = match instr {

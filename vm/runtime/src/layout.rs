@@ -43,6 +43,8 @@ offsets! {
     ARRAY_LEN = offset_of!(Array, len);
     ARRAY_CAPACITY = offset_of!(Array, capacity);
     ARRAY_DATA = offset_of!(Array, data);
+    /// Unless it is null, a store of what may be an object needs [`Value::note_store`](crate::Value::note_store).
+    ARRAY_STORES = offset_of!(Array, stores);
 
     THREAD_RESUME = offset_of!(Thread, resume);
     THREAD_MAILBOX = offset_of!(Thread, mailbox);

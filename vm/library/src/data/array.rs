@@ -27,6 +27,7 @@ fn sort(worker: &mut Worker, array: Value) -> Step<()> {
         Elements::Floats => words.sort_unstable_by(|&a, &b| f64::from_bits(a).total_cmp(&f64::from_bits(b))),
         Elements::Values if elements(array).all(structure::is_ordered) => {
             words.sort_by(|&a, &b| structure::compare(Value(a), Value(b)).unwrap_or(Ordering::Equal));
+            array.forget_stores();
         }
         Elements::Values => return Err(worker.fail(structure::UNORDERED)),
     }

@@ -1,6 +1,7 @@
 //! Arrays, which have one owner and change in place.
 
 use super::Header;
+use super::stores::Stores;
 use crate::{Reply, Value, Worker, tag};
 use std::ptr::NonNull;
 
@@ -35,11 +36,13 @@ pub(crate) struct Array {
     pub len: usize,
     pub capacity: usize,
     pub data: *mut u64,
+    /// Without it, any element may be local.
+    pub stores: Option<Box<Stores>>,
 }
 
 impl Value {
     #[inline]
-    fn array<'a>(self) -> &'a mut Array {
+    pub(super) fn array<'a>(self) -> &'a mut Array {
         debug_assert!(self.has_tag(tag::ARRAY));
         // SAFETY: it is a live array, which only its owner's thread uses, and the reference is not kept.
         unsafe { &mut *(self.0 as *mut Array) }
@@ -59,7 +62,8 @@ impl Value {
         }
     }
 
-    /// The elements as they are stored, until the array next grows or is freed.
+    /// The elements as they are stored, until the array next grows or is freed. Whoever moves or replaces an element
+    /// that may be an object must call [`Value::note_store`] or [`Value::forget_stores`].
     #[inline]
     pub fn array_words<'a>(self) -> &'a mut [u64] {
         let array = self.array();
@@ -89,7 +93,8 @@ impl Worker {
     }
 
     fn array_around(&mut self, kind: Elements, data: *mut u64, len: usize) -> Value {
-        Value(self.heap.place(Array { header: Header::new(tag::ARRAY, kind as u8, 3), len, capacity: len, data }) as u64)
+        let header = Header::new(tag::ARRAY, kind as u8, 4);
+        Value(self.heap.place(Array { header, len, capacity: len, data, stores: None }) as u64)
     }
 
     /// `len` copies of an element, which it takes over.
@@ -128,6 +133,7 @@ impl Worker {
         }
         array.array().len += 1;
         array.array_words()[len] = self.stored(array.array_elements(), element);
+        array.note_store(len);
         Reply::DONE
     }
 
@@ -173,6 +179,7 @@ impl Worker {
         let kind = array.array_elements();
         let old = std::mem::replace(&mut array.array_words()[index], self.stored(kind, element));
         if kind == Elements::Values {
+            array.note_store(index);
             self.release(Value(old));
         }
     }

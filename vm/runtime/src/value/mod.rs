@@ -7,6 +7,7 @@ mod object;
 mod opaque;
 mod release;
 mod share;
+mod stores;
 
 pub(crate) use array::Array;
 pub use array::Elements;
