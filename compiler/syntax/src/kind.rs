@@ -4,13 +4,11 @@ use logos::Logos;
 
 /// Words that are keywords only in some places (`end`, `offer`, `roles`, ..) are `Ident` tokens. Every name is
 /// wrapped in a `Name` node, so an `Ident` directly under any other node is such a keyword.
-#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, strum::FromRepr)]
-#[repr(u16)]
+#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[rustfmt::skip]
 pub enum Kind {
-    #[regex(r"[ \t\n\r\x0b\x0c]+")] Whitespace,
     #[regex(r"//[^\n]*")] LineComment,
-    /// Characters that start no token. The lexer reports them, and the parser passes over them.
+    /// Characters that start no token. The lexer reports them, and the parser never sees them.
     Unknown,
 
     // Logos finds only the start of these. `lexer` scans the rest.
@@ -199,10 +197,6 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn is_trivia(self) -> bool {
-        matches!(self, Kind::Whitespace | Kind::Unknown) || self.is_comment()
-    }
-
     pub fn is_comment(self) -> bool {
         matches!(self, Kind::LineComment | Kind::BlockComment)
     }
@@ -246,15 +240,3 @@ impl Kind {
 pub(crate) const OR: u8 = 1;
 pub(crate) const AND: u8 = 2;
 pub(crate) const COMPARISON: u8 = 3;
-
-impl From<Kind> for rowan::SyntaxKind {
-    fn from(kind: Kind) -> Self {
-        rowan::SyntaxKind(kind as u16)
-    }
-}
-
-impl From<rowan::SyntaxKind> for Kind {
-    fn from(raw: rowan::SyntaxKind) -> Self {
-        Kind::from_repr(raw.0).expect("only the parser builds trees")
-    }
-}

@@ -1,4 +1,4 @@
-//! From text to tokens. Every byte belongs to exactly one token.
+//! From text to tokens and comments.
 
 use crate::limits::{MAX_BRACKETS, MAX_ERRORS};
 use crate::{Code, Diagnostic, FileId, Kind, Span};
@@ -10,22 +10,36 @@ pub(crate) struct Token {
     pub kind: Kind,
     pub start: u32,
     pub end: u32,
-    /// It has been reported, so errors right after it are only its consequences.
-    pub faulty: bool,
+    /// It, the token before it or something between them has been reported, so an error here is only a consequence.
+    pub near_fault: bool,
 }
 
-/// The tokens, ending in `Eof`, and the errors in them. `Err` if brackets nest past the limit.
-pub(crate) fn lex(file: FileId, text: &str) -> Result<(Vec<Token>, Vec<Diagnostic>), Diagnostic> {
+pub(crate) struct Lexed {
+    /// The last is `Eof`.
+    pub tokens: Vec<Token>,
+    pub comments: Vec<Token>,
+    pub errors: Vec<Diagnostic>,
+}
+
+/// `Err` if brackets nest past the limit.
+pub(crate) fn lex(file: FileId, text: &str) -> Result<Lexed, Diagnostic> {
     let mut lexer = Lexer { file, text, ..Lexer::default() };
-    let mut tokens = Vec::with_capacity(text.len() / 3);
-    let mut brackets = 0usize;
-    let mut previous = Kind::Eof;
-    while lexer.end < text.len() {
-        (lexer.start, lexer.faulty) = (lexer.end, false);
+    let (mut tokens, mut comments) = (Vec::with_capacity(text.len() / 3), Vec::new());
+    let (mut previous, mut near_fault, mut brackets) = (Kind::Eof, false, 0usize);
+    loop {
         let kind = lexer.token(previous);
-        tokens.push(Token { kind, start: lexer.start as u32, end: lexer.end as u32, faulty: lexer.faulty });
-        if !kind.is_trivia() {
-            previous = kind;
+        near_fault |= lexer.faulty;
+        let token = Token { kind, start: lexer.start as u32, end: lexer.end as u32, near_fault };
+        match kind {
+            Kind::Unknown => {}
+            Kind::LineComment | Kind::BlockComment => comments.push(token),
+            _ => {
+                tokens.push(token);
+                (previous, near_fault) = (kind, lexer.faulty);
+            }
+        }
+        if kind == Kind::Eof {
+            return Ok(Lexed { tokens, comments, errors: lexer.errors });
         }
         brackets = (brackets + usize::from(kind.opens())).saturating_sub(usize::from(kind.closes()));
         if brackets > MAX_BRACKETS {
@@ -33,8 +47,6 @@ pub(crate) fn lex(file: FileId, text: &str) -> Result<(Vec<Token>, Vec<Diagnosti
             return Err(Diagnostic::new(Code::Limit, lexer.span(), message).help("name the inner parts with `let`"));
         }
     }
-    tokens.push(Token { kind: Kind::Eof, start: text.len() as u32, end: text.len() as u32, faulty: false });
-    Ok((tokens, lexer.errors))
 }
 
 #[derive(Default)]
@@ -53,6 +65,12 @@ struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     fn token(&mut self, previous: Kind) -> Kind {
+        let is_space = |byte: &&u8| matches!(byte, b' ' | b'\t'..=b'\r');
+        self.end += self.text.as_bytes()[self.end..].iter().take_while(is_space).count();
+        (self.start, self.faulty) = (self.end, false);
+        if self.start == self.text.len() {
+            return Kind::Eof;
+        }
         if self.start == 0 && self.text.starts_with("#!/") {
             self.take_while(|c| c != '\n');
             return Kind::LineComment;
@@ -95,6 +113,10 @@ impl<'a> Lexer<'a> {
     }
 
     fn word(&mut self, kind: Kind) -> Kind {
+        // Logos has taken all of a name that is ASCII and not raw.
+        if self.text.as_bytes().get(self.end).is_none_or(|&next| next.is_ascii() && next != b'#') {
+            return kind;
+        }
         let raw = &self.text[self.start..self.end] == "r";
         if raw && self.rest().strip_prefix('#').is_some_and(|name| name.starts_with(starts_name)) {
             self.end += 1;
@@ -228,7 +250,8 @@ impl<'a> Lexer<'a> {
         let first = self.rest().chars().next().expect("the text has not ended");
         self.end += first.len_utf8();
         if is_xid_start(first) {
-            return self.word(Kind::Ident);
+            self.take_while(is_xid_continue);
+            return Kind::Ident;
         }
         if is_curly_quote(first) {
             self.take_while(|c| !is_curly_quote(c) && c != '"' && c != '\n');

@@ -40,10 +40,10 @@ pub fn parse(file: FileId, text: &str) -> (ast::Module, Vec<Diagnostic>) {
 /// The text in the one style, or its syntax errors. Like [`parse`], it needs a large stack.
 pub fn format(file: FileId, text: &str) -> Result<String, Vec<Diagnostic>> {
     let (tree, _, errors) = read(file, text);
-    if errors.is_empty() { Ok(format::format(tree.root(), text)) } else { Err(errors) }
+    if errors.is_empty() { Ok(format::format(tree.root())) } else { Err(errors) }
 }
 
-fn read(file: FileId, text: &str) -> (tree::Tree, ast::Module, Vec<Diagnostic>) {
+fn read(file: FileId, text: &str) -> (tree::Tree<'_>, ast::Module, Vec<Diagnostic>) {
     let (tree, mut errors) = parser::parse_tree(file, text);
     let module = lower::lower(&tree, &mut errors);
     errors.sort_by_key(|error| error.span.start);

@@ -1,35 +1,49 @@
-//! The lossless tree: its leaves, in order, are the source text.
+//! The concrete tree. Its leaves are the tokens and comments, so in a text with no errors only white space is between.
+//!
+//! It is one array, in which the children of a node lie side by side, so building it allocates next to nothing.
 
 use crate::{FileId, Kind, Span};
-use rowan::{GreenNode, GreenNodeData, NodeOrToken};
 use rustc_hash::FxHashMap;
 
-pub(crate) struct Tree {
+pub(crate) struct Tree<'a> {
     pub file: FileId,
-    pub root: GreenNode,
+    pub text: &'a str,
+    /// The root is the last.
+    pub elements: Vec<Element>,
     /// The static reading of each `AlsoStatic` node, by the node's offset.
-    pub static_readings: FxHashMap<u32, GreenNode>,
+    pub static_readings: FxHashMap<u32, Element>,
 }
 
-impl Tree {
+/// A node or a leaf.
+#[derive(Clone, Copy)]
+pub(crate) struct Element {
+    pub kind: Kind,
+    /// The levels of nodes from here down, which are none for a leaf.
+    pub height: u16,
+    pub start: u32,
+    pub end: u32,
+    /// Where its children start and end in `Tree::elements`.
+    pub children: (u32, u32),
+}
+
+impl Tree<'_> {
     pub fn root(&self) -> Node<'_> {
-        Node { green: &self.root, start: 0 }
+        Node { tree: self, element: self.elements.last().expect("a tree has a root") }
     }
 
     pub fn static_reading(&self, node: Node<'_>) -> Node<'_> {
-        Node { green: &self.static_readings[&node.start], start: node.start }
+        Node { tree: self, element: &self.static_readings[&node.element.start] }
     }
 
     pub fn span(&self, node: Node<'_>) -> Span {
-        Span { file: self.file, start: node.start, end: node.range().end as u32 }
+        Span { file: self.file, start: node.element.start, end: node.element.end }
     }
 }
 
-/// A node and its offset. Unlike rowan's own cursors it allocates nothing, since nobody needs to walk upwards.
 #[derive(Clone, Copy)]
 pub(crate) struct Node<'a> {
-    green: &'a GreenNodeData,
-    pub start: u32,
+    tree: &'a Tree<'a>,
+    element: &'a Element,
 }
 
 #[derive(Clone, Copy)]
@@ -39,39 +53,59 @@ pub(crate) struct Leaf<'a> {
     pub start: u32,
 }
 
-pub(crate) type Child<'a> = NodeOrToken<Node<'a>, Leaf<'a>>;
+#[derive(Clone, Copy)]
+pub(crate) enum Child<'a> {
+    Node(Node<'a>),
+    Token(Leaf<'a>),
+}
+
+impl Child<'_> {
+    pub fn range(self) -> std::ops::Range<usize> {
+        match self {
+            Child::Node(node) => node.range(),
+            Child::Token(leaf) => leaf.start as usize..leaf.start as usize + leaf.text.len(),
+        }
+    }
+}
 
 impl<'a> Node<'a> {
     pub fn kind(self) -> Kind {
-        self.green.kind().into()
+        self.element.kind
     }
 
     pub fn range(self) -> std::ops::Range<usize> {
-        self.start as usize..self.start as usize + usize::from(self.green.text_len())
+        self.element.start as usize..self.element.end as usize
+    }
+
+    /// All of the file's text.
+    pub fn source(self) -> &'a str {
+        self.tree.text
+    }
+
+    fn elements(self) -> std::slice::Iter<'a, Element> {
+        self.tree.elements[self.element.children.0 as usize..self.element.children.1 as usize].iter()
+    }
+
+    fn leaf(self, token: &Element) -> Leaf<'a> {
+        Leaf { kind: token.kind, text: &self.tree.text[token.start as usize..token.end as usize], start: token.start }
     }
 
     pub fn children(self) -> impl Iterator<Item = Child<'a>> {
-        let mut end = self.start;
-        self.green.children().map(move |child| {
-            let start = end;
-            end += u32::from(child.text_len());
-            match child {
-                NodeOrToken::Node(green) => Child::Node(Node { green, start }),
-                NodeOrToken::Token(token) => {
-                    Child::Token(Leaf { kind: token.kind().into(), text: token.text(), start })
-                }
-            }
+        self.elements().map(move |element| match element.height {
+            0 => Child::Token(self.leaf(element)),
+            _ => Child::Node(Node { element, ..self }),
         })
     }
 
     /// The child nodes, without what error recovery skipped.
-    pub fn nodes(self) -> impl Iterator<Item = Node<'a>> {
-        self.children().filter_map(Child::into_node).filter(|node| node.kind() != Kind::Skipped)
+    pub fn nodes(self) -> impl DoubleEndedIterator<Item = Node<'a>> {
+        let nodes = self.elements().filter(|element| element.height > 0 && element.kind != Kind::Skipped);
+        nodes.map(move |element| Node { element, ..self })
     }
 
-    /// The child tokens, without spaces and comments.
+    /// The child tokens, without comments.
     pub fn tokens(self) -> impl Iterator<Item = Leaf<'a>> {
-        self.children().filter_map(Child::into_token).filter(|leaf| !leaf.kind.is_trivia())
+        self.elements().filter(|element| element.height == 0 && !element.kind.is_comment()).map(move |it| self.leaf(it))
     }
 
     /// The first `N` child nodes. The parser fills the place of any that is missing.
@@ -85,7 +119,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn last(self) -> Node<'a> {
-        self.nodes().last().expect("the parser leaves no place empty")
+        self.nodes().next_back().expect("the parser leaves no place empty")
     }
 
     pub fn child(self, kind: Kind) -> Option<Node<'a>> {
@@ -103,10 +137,10 @@ impl<'a> Node<'a> {
     }
 
     pub fn has(self, token: Kind) -> bool {
-        self.tokens().any(|leaf| leaf.kind == token)
+        self.elements().any(|element| element.kind == token)
     }
 
     pub fn has_word(self, word: &str) -> bool {
-        self.tokens().any(|leaf| leaf.text == word)
+        self.elements().any(|element| element.kind == Kind::Ident && self.leaf(element).text == word)
     }
 }

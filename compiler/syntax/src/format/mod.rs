@@ -9,8 +9,8 @@ use crate::tree::{Child, Node};
 use layout::{Gap, Layout};
 use part::{Part, Trivia, parts};
 
-pub(crate) fn format(root: Node, text: &str) -> std::string::String {
-    let mut formatter = Formatter { text, layout: Layout::default() };
+pub(crate) fn format(root: Node) -> std::string::String {
+    let mut formatter = Formatter { layout: Layout::default() };
     formatter.file(root);
     let formatted = formatter.layout.print();
     let trimmed = formatted.trim();
@@ -18,7 +18,6 @@ pub(crate) fn format(root: Node, text: &str) -> std::string::String {
 }
 
 struct Formatter<'a> {
-    text: &'a str,
     layout: Layout<'a>,
 }
 
@@ -101,7 +100,7 @@ impl<'a> Formatter<'a> {
 
     fn node(&mut self, node: Node<'a>) {
         match node.kind() {
-            Interpolation => self.layout.text(&self.text[node.range()]),
+            Interpolation => self.layout.text(&node.source()[node.range()]),
             Block | Steps => self.group(|f| f.lines(node, style::is_brief(node))),
             Arms | Branches => self.group(|f| f.lines(node, false)),
             Params | StaticParams if node.has(Pipe) => self.between_pipes(node),

@@ -1,6 +1,6 @@
 //! A node's children as the formatter sees them, each with the comments before it.
 //!
-//! The parser keeps trivia out of a node's edges, so every comment lies between two siblings and none can be missed.
+//! The parser keeps comments out of a node's edges, so every comment lies between two siblings and none can be missed.
 
 use crate::Kind;
 use crate::tree::{Child, Node};
@@ -44,7 +44,10 @@ impl<'a> Part<'a> {
     }
 
     pub fn node(&self) -> Option<Node<'a>> {
-        self.child.into_node()
+        match self.child {
+            Child::Node(node) => Some(node),
+            Child::Token(_) => None,
+        }
     }
 }
 
@@ -53,11 +56,12 @@ pub fn parts(node: Node<'_>) -> (Vec<Part<'_>>, Trivia<'_>) {
     let has_lines = matches!(node.kind(), Kind::Block | Kind::Steps);
     let mut parts = Vec::new();
     let mut trivia = Trivia::default();
+    let mut end = node.range().start;
     for child in node.children() {
+        let space = &node.source().as_bytes()[end..child.range().start];
+        trivia.newlines = trivia.newlines.max(space.iter().filter(|&&byte| byte == b'\n').count());
+        end = child.range().end;
         match child {
-            Child::Token(leaf) if leaf.kind == Kind::Whitespace => {
-                trivia.newlines = trivia.newlines.max(leaf.text.matches('\n').count());
-            }
             Child::Token(leaf) if leaf.kind.is_comment() => {
                 let newlines = std::mem::take(&mut trivia.newlines);
                 trivia.comments.push(Comment { text: leaf.text.trim_end(), newlines });

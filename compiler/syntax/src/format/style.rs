@@ -51,7 +51,7 @@ pub fn ends_in_body(mut node: Node) -> bool {
         node = match node.kind() {
             Block | MatchExpr | LoopExpr | Record | ProtocolTerm => return true,
             Closure | Lambda => node.last(),
-            Call => match node.last().nodes().last() {
+            Call => match node.last().nodes().next_back() {
                 Some(argument) => argument,
                 None => return false,
             },

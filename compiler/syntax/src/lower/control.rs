@@ -27,7 +27,7 @@ impl Lowering<'_> {
     }
 
     fn let_statement(&mut self, node: Node) -> Statement {
-        let value = node.nodes().filter(|part| part.kind() != Kind::ElseClause).last().expect("a `let` has a value");
+        let value = node.nodes().rfind(|part| part.kind() != Kind::ElseClause).expect("a `let` has a value");
         if node.has_word("static") {
             return Statement::LetStatic { name: self.ident(node.first()), value: self.expression(value) };
         }

@@ -80,7 +80,7 @@ impl Lowering<'_> {
     fn interpolation(&mut self, node: Node) -> ExprKind {
         let parts = node.children().filter_map(|child| match child {
             Child::Node(part) => (part.kind() != Kind::Skipped).then(|| self.expression(part)),
-            Child::Token(leaf) if leaf.kind.is_trivia() => None,
+            Child::Token(leaf) if leaf.kind.is_comment() => None,
             Child::Token(leaf) => {
                 let text = Some(self.string(leaf)).filter(|text| !text.is_empty())?;
                 Some(Expr { kind: ExprKind::Literal(Literal::String(text)), span: self.leaf_span(leaf) })

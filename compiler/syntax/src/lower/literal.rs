@@ -26,6 +26,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn integer(&mut self, leaf: Leaf) -> Option<i128> {
+        if let Ok(plain) = leaf.text.parse::<u64>() {
+            return Some(plain.into());
+        }
         let text = leaf.text.replace('_', "");
         let (radix, digits) = match text.split_at_checked(2) {
             Some(("0x", digits)) => (16, digits),

@@ -1,4 +1,4 @@
-//! From the lossless tree to the AST. It reports what is wrong inside a token, and forms that are out of place.
+//! From the concrete tree to the AST. It reports what is wrong inside a token, and forms that are out of place.
 
 mod control;
 mod expression;
@@ -17,7 +17,7 @@ pub(crate) fn lower(tree: &Tree, errors: &mut Vec<Diagnostic>) -> Module {
 }
 
 struct Lowering<'a> {
-    tree: &'a Tree,
+    tree: &'a Tree<'a>,
     errors: &'a mut Vec<Diagnostic>,
 }
 

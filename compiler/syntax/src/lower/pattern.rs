@@ -50,7 +50,7 @@ impl Lowering<'_> {
                 self.error(self.span(bound), "a range pattern needs integers", "use a guard: `x if lo <= x && x < hi`");
                 return None;
             };
-            if bound.start < dots.start {
+            if self.span(bound).start < dots.start {
                 lo = value;
             } else {
                 hi = value.checked_sub(i64::from(dots.kind == Kind::DotDot));

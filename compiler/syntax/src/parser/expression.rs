@@ -130,7 +130,7 @@ impl Parser<'_> {
     }
 
     fn arguments(&mut self) -> Kind {
-        let callee = self.tokens[self.previous_index()];
+        let callee = self.tokens[self.position - 1];
         if &self.text[callee.start as usize..callee.end as usize] == "unify" {
             let is_last = |p: &Self| p.at(RParen) || p.at(Comma) && p.nth(1) == RParen;
             self.list(Args, ")", |p| p.expression_or_static(Self::sequence, is_last));

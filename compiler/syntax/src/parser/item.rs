@@ -32,7 +32,7 @@ impl Parser<'_> {
 
     /// Where this is found inside braces, a `}` has most likely been left out.
     pub(super) fn at_unindented_item(&self) -> bool {
-        self.text[..self.token(0).start as usize].ends_with('\n') && self.at_item()
+        self.text.as_bytes()[..self.token(0).start as usize].last() == Some(&b'\n') && self.at_item()
     }
 
     pub(super) fn item(&mut self) {

@@ -1,4 +1,4 @@
-//! From tokens to the lossless tree, by recursive descent. It always yields a tree.
+//! From tokens to the concrete tree, by recursive descent. It always yields a tree.
 //!
 //! Each rule leaves exactly one node, an empty `Missing` one if need be, so `lower` finds children by their place.
 
@@ -9,20 +9,16 @@ mod pattern;
 mod statics;
 mod step;
 
-use crate::lexer::{Token, lex};
+use crate::lexer::{Lexed, Token, lex};
 use crate::limits::{MAX_DEPTH, MAX_ERRORS};
-use crate::tree::Tree;
+use crate::tree::{Element, Tree};
 use crate::{Code, Diagnostic, FileId, Kind, Span};
-use rowan::{GreenNode, GreenToken, NodeOrToken};
 use rustc_hash::FxHashMap;
 
-type Element = NodeOrToken<GreenNode, GreenToken>;
-
-pub(crate) fn parse_tree(file: FileId, text: &str) -> (Tree, Vec<Diagnostic>) {
-    let parsed = lex(file, text).and_then(|(tokens, errors)| Parser::new(file, text, tokens, errors).file());
-    parsed.unwrap_or_else(|past_limit| {
-        let root = GreenNode::new(Kind::File.into(), [GreenToken::new(Kind::Unknown.into(), text).into()]);
-        (Tree { file, root, static_readings: FxHashMap::default() }, vec![past_limit])
+pub(crate) fn parse_tree(file: FileId, text: &str) -> (Tree<'_>, Vec<Diagnostic>) {
+    lex(file, text).and_then(|lexed| Parser::new(file, text, lexed).file()).unwrap_or_else(|past_limit| {
+        let root = Element { kind: Kind::File, height: 1, start: 0, end: 0, children: (0, 0) };
+        (Tree { file, text, elements: vec![root], static_readings: FxHashMap::default() }, vec![past_limit])
     })
 }
 
@@ -41,20 +37,26 @@ struct Context {
 #[derive(Clone, Copy)]
 struct Mark(usize);
 
+/// How much of the text is in the tree.
+#[derive(Clone, Copy, Default)]
+struct Emitted {
+    bytes: u32,
+    comments: usize,
+}
+
 struct Parser<'a> {
     file: FileId,
     text: &'a str,
     tokens: Vec<Token>,
-    /// The indices of the tokens that are not trivia.
-    significant: Vec<u32>,
-    /// The next of `significant`.
+    comments: Vec<Token>,
+    /// The next of `tokens`.
     position: usize,
-    /// The first of `tokens` that is not yet in `built`.
-    emitted: usize,
-    /// The elements that have no parent yet, each with its height.
-    built: Vec<(Element, u32)>,
-    shared_tokens: FxHashMap<(Kind, &'a str), GreenToken>,
-    static_readings: FxHashMap<u32, GreenNode>,
+    emitted: Emitted,
+    /// The elements that have no parent yet.
+    built: Vec<Element>,
+    /// Those that have.
+    elements: Vec<Element>,
+    static_readings: FxHashMap<u32, Element>,
     context: Context,
     in_proof: bool,
     depth: u32,
@@ -65,17 +67,16 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(file: FileId, text: &'a str, tokens: Vec<Token>, errors: Vec<Diagnostic>) -> Self {
-        let significant = (0..tokens.len() as u32).filter(|&i| !tokens[i as usize].kind.is_trivia()).collect();
+    fn new(file: FileId, text: &'a str, Lexed { tokens, comments, errors }: Lexed) -> Self {
         Parser {
             file,
             text,
+            elements: Vec::with_capacity(2 * tokens.len()),
             tokens,
-            significant,
+            comments,
             position: 0,
-            emitted: 0,
+            emitted: Emitted::default(),
             built: Vec::new(),
-            shared_tokens: FxHashMap::default(),
             static_readings: FxHashMap::default(),
             context: Context::default(),
             in_proof: false,
@@ -86,7 +87,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn file(mut self) -> Result<(Tree, Vec<Diagnostic>), Diagnostic> {
+    fn file(mut self) -> Result<(Tree<'a>, Vec<Diagnostic>), Diagnostic> {
         while !self.at(Kind::Eof) {
             self.recovering_from = self.recovering_from.filter(|_| !self.at_item());
             self.resume();
@@ -96,16 +97,18 @@ impl<'a> Parser<'a> {
             return Err(error);
         }
         self.mark();
-        let root = GreenNode::new(Kind::File.into(), self.built.into_iter().map(|(element, _)| element));
-        Ok((Tree { file: self.file, root, static_readings: self.static_readings }, self.errors))
+        self.wrap(Mark(0), Kind::File);
+        let Parser { file, text, mut elements, built, static_readings, errors, .. } = self;
+        elements.extend(built);
+        Ok((Tree { file, text, elements, static_readings }, errors))
     }
 
     // Looking ahead
 
     fn token(&self, ahead: usize) -> Token {
         // Past a limit the file seems to have ended, which unwinds every rule.
-        let index = self.significant.get(self.position + ahead).filter(|_| self.past_limit.is_none());
-        self.tokens[index.map_or(self.tokens.len() - 1, |&index| index as usize)]
+        let token = self.tokens.get(self.position + ahead).filter(|_| self.past_limit.is_none());
+        *token.unwrap_or_else(|| &self.tokens[self.tokens.len() - 1])
     }
 
     fn nth(&self, ahead: usize) -> Kind {
@@ -126,7 +129,10 @@ impl<'a> Parser<'a> {
     }
 
     fn at_word(&self, word: &str) -> bool {
-        self.nth_text(0) == word
+        let token = self.token(0);
+        // Words are too short for a call of `memcmp` to pay.
+        (token.end - token.start) as usize == word.len()
+            && word.bytes().zip(&self.text.as_bytes()[token.start as usize..]).all(|(wanted, &found)| wanted == found)
     }
 
     /// Whether `name :` is `ahead` tokens away.
@@ -139,12 +145,8 @@ impl<'a> Parser<'a> {
         Span { file: self.file, start: token.start, end: token.end }
     }
 
-    fn previous_index(&self) -> usize {
-        self.position.checked_sub(1).map_or(0, |previous| self.significant[previous] as usize)
-    }
-
     fn previous_end(&self) -> u32 {
-        if self.position == 0 { 0 } else { self.tokens[self.previous_index()].end }
+        self.position.checked_sub(1).map_or(0, |previous| self.tokens[previous].end)
     }
 
     fn at_line_start(&self) -> bool {
@@ -153,29 +155,41 @@ impl<'a> Parser<'a> {
 
     // Building
 
-    fn emit_until(&mut self, end: usize) {
-        for token in &self.tokens[self.emitted.min(end)..end] {
-            let text = &self.text[token.start as usize..token.end as usize];
-            let shared = self.shared_tokens.entry((token.kind, text));
-            self.built.push((shared.or_insert_with(|| GreenToken::new(token.kind.into(), text)).clone().into(), 0));
-        }
-        self.emitted = self.emitted.max(end);
+    fn emit(&mut self, Token { kind, start, end, .. }: Token) {
+        self.built.push(Element { kind, height: 0, start, end, children: (0, 0) });
+        self.emitted.bytes = end;
     }
 
-    /// Trivia stay outside the node that starts here, so a node's span is that of its tokens.
+    /// Comments stay outside the node that starts here, so a node's span is that of its tokens.
     fn mark(&mut self) -> Mark {
-        self.emit_until(self.significant[self.position] as usize);
+        let start = self.tokens[self.position].start;
+        while let Some(&comment) = self.comments.get(self.emitted.comments).filter(|comment| comment.start < start) {
+            self.emit(comment);
+            self.emitted.comments += 1;
+        }
+        self.emitted.bytes = start;
         Mark(self.built.len())
     }
 
     /// Wraps all that follows `mark` in a node. The mark can be used again, to wrap that node in turn.
     fn finish(&mut self, mark: Mark, kind: Kind) {
-        let height = 1 + self.built[mark.0..].iter().map(|&(_, height)| height).max().unwrap_or(0);
-        let node = GreenNode::new(kind.into(), self.built.drain(mark.0..).map(|(element, _)| element));
-        self.built.push((node.into(), height));
-        if height > MAX_DEPTH {
+        if u32::from(self.wrap(mark, kind)) > MAX_DEPTH {
             self.too_deep();
         }
+    }
+
+    /// Gives the new node's height.
+    fn wrap(&mut self, Mark(first): Mark, kind: Kind) -> u16 {
+        let (end, before) = (self.emitted.bytes, self.elements.len() as u32);
+        let start = self.built.get(first).map_or(end, |child| child.start);
+        let mut height = 1;
+        for &child in &self.built[first..] {
+            height = child.height.saturating_add(1).max(height);
+            self.elements.push(child);
+        }
+        self.built.truncate(first);
+        self.built.push(Element { kind, height, start, end, children: (before, self.elements.len() as u32) });
+        height
     }
 
     fn node(&mut self, kind: Kind, contents: impl FnOnce(&mut Self)) {
@@ -198,7 +212,8 @@ impl<'a> Parser<'a> {
 
     fn bump(&mut self) {
         if !self.at(Kind::Eof) {
-            self.emit_until(self.significant[self.position] as usize + 1);
+            self.mark();
+            self.emit(self.tokens[self.position]);
             self.position += 1;
         }
     }
@@ -371,8 +386,7 @@ impl<'a> Parser<'a> {
     // Errors
 
     fn report(&mut self, error: Diagnostic) {
-        let nearby = &self.tokens[self.previous_index()..=self.significant[self.position] as usize];
-        let follows_from_another = self.recovering_from.is_some() || nearby.iter().any(|token| token.faulty);
+        let follows_from_another = self.recovering_from.is_some() || self.tokens[self.position].near_fault;
         if !follows_from_another && self.errors.len() <= MAX_ERRORS {
             self.errors.push(error);
         }
@@ -470,7 +484,7 @@ impl<'a> Parser<'a> {
         let start = self.token(0).start;
         match self.attempt(whole(Self::expression)).filter(|value| value.position == term.position) {
             Some(value) => {
-                let reading = term.built.into_iter().find_map(|(element, _)| element.into_node());
+                let reading = term.built.into_iter().find(|element| element.height > 0);
                 self.static_readings.insert(start, reading.expect("a rule leaves a node"));
                 self.node(Kind::AlsoStatic, |p| p.commit(value));
             }
@@ -480,7 +494,7 @@ impl<'a> Parser<'a> {
 }
 
 struct Attempt {
-    built: Vec<(Element, u32)>,
+    built: Vec<Element>,
     position: usize,
-    emitted: usize,
+    emitted: Emitted,
 }
