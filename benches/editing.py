@@ -105,22 +105,35 @@ def main() -> None:
     before, _, after = text.rpartition("close();")
     place = {"textDocument": {"uri": URI}, "position": {"line": before.count("\n"), "character": len("    c.")}}
     on_name = {**place, "position": {"line": before.count("\n"), "character": len("    ")}}
-    answers: dict[str, Callable[[], Any]] = {
-        "diagnostics": editor.diagnostics,
-        "completion": lambda: editor.request("textDocument/completion", place),
-        "hover": lambda: editor.request("textDocument/hover", on_name),
-        "definition": lambda: editor.request("textDocument/definition", on_name),
-        "formatting": lambda: editor.request("textDocument/formatting", place),
+
+    def in_a_body(keystroke: int) -> str:
+        return f"{before}{'clos'[: 1 + keystroke % 4]} ();{after}"
+
+    def in_the_last(old: str, new: str) -> Callable[[int], str]:
+        head, _, tail = text.rpartition(old)
+        return lambda keystroke: head + new.replace("#", str(keystroke + 2)) + tail
+
+    rows: dict[str, tuple[Callable[[int], str], Callable[[], Any]]] = {
+        "diagnostics, body": (in_a_body, editor.diagnostics),
+        "completion": (in_a_body, lambda: editor.request("textDocument/completion", place)),
+        "hover": (in_a_body, lambda: editor.request("textDocument/hover", on_name)),
+        "definition": (in_a_body, lambda: editor.request("textDocument/definition", on_name)),
+        "formatting": (in_a_body, lambda: editor.request("textDocument/formatting", place)),
+        # Each of these edits causes an error in another item.
+        "diagnostics, signature": (in_the_last("requires w < k", "requires w < k - #"), editor.diagnostics),
+        "diagnostics, protocol": (in_the_last("job > 0", "job > #"), editor.diagnostics),
     }
     print(f"{len(text.splitlines())} lines; milliseconds from a change to the answer, over {KEYSTROKES} changes")
-    for name, answer in answers.items():
+    for name, (edited, answer) in rows.items():
+        editor.change(text)
+        assert editor.diagnostics() == [], "the generated program has errors"
         times = []
         for keystroke in range(KEYSTROKES):
             start = time.perf_counter()
-            editor.change(f"{before}{'clos'[: 1 + keystroke % 4]} ();{after}")
+            editor.change(edited(keystroke))
             assert answer(), f"{name} has no answer"
             times.append((time.perf_counter() - start) * 1000)
-        print(f"{name:12} median {statistics.median(times):6.1f}   slowest {max(times):6.1f}")
+        print(f"{name:22} median {statistics.median(times):6.1f}   slowest {max(times):6.1f}")
     editor.request("shutdown", None)
     editor.send(method="exit")
     editor.server.wait()

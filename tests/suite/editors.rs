@@ -181,9 +181,40 @@ fn in_a_large_file_an_edited_body_is_previewed_and_the_whole_check_follows() {
         assert_eq!(lines(&preview), expected);
         assert_eq!(editor.diagnostics("main.mpds"), preview);
     }
-    // A new signature can break other functions, so the first answer is that of the whole check.
-    editor.change("main.mpds", &file("f1();").replace("f1() ->", "f1(_: Int) ->"));
-    assert_eq!(lines(&editor.diagnostics("main.mpds")), [0, 501]);
+}
+
+#[test]
+fn a_preview_checks_what_depends_on_an_edited_declaration() {
+    let mut editor = Editor::start();
+    let filler: String = (0..500).map(|i| format!("pub fn f{i}() -> Wide {{ {i} }}\n")).collect();
+    let file = format!(
+        "pub type Wide = Int;\npub type Size = Int;\npub enum Mode {{ On }}\n{filler}\
+         pub fn size() -> Size {{ panic(\"\") }}\n\
+         pub fn twice() -> Int {{ size() * 2 }}\n\
+         pub fn mode() {{ let _ = On; }}\n\
+         pub fn wrong() -> Int {{ true }}\n"
+    );
+    let lines = |found: &[Value]| found.iter().map(|it| it["range"]["start"]["line"].clone()).collect::<Vec<_>>();
+    editor.open("main.mpds", &file);
+    assert_eq!(lines(&editor.diagnostics("main.mpds")), [506]);
+    for (old, new, expected) in [
+        ("size() -> Size", "size(_: Int) -> Size", &[504, 506][..]),
+        ("Size = Int", "Size = Bool", &[504, 506]),
+        ("{ On }", "{ Off }", &[505, 506]),
+        ("pub fn size() -> Size { panic(\"\") }\n", "", &[503, 505]),
+        ("pub fn wrong() -> Int { true }\n", "", &[]),
+    ] {
+        for (text, expected) in [(file.replace(old, new), expected), (file.clone(), &[506])] {
+            editor.change("main.mpds", &text);
+            let preview = editor.diagnostics("main.mpds");
+            assert_eq!(lines(&preview), expected, "{new}");
+            assert_eq!(editor.diagnostics("main.mpds"), preview, "{new}");
+        }
+    }
+    // Too much depends on this for one preview, which shows the first errors.
+    editor.change("main.mpds", &file.replace("Wide = Int", "Wide = Bool"));
+    assert!((2..500).contains(&editor.diagnostics("main.mpds").len()));
+    assert_eq!(editor.diagnostics("main.mpds").len(), 501);
 }
 
 #[test]

@@ -45,9 +45,9 @@ pub struct Options {
     pub whole_library: bool,
     /// Fill in [`Checked::index`].
     pub index: bool,
-    /// Check the declarations, and then only the item at this place. There is no program, and nothing is called unused
-    /// that another item could use.
-    pub only: Option<Span>,
+    /// Check the declarations, and then only the items with these spans. There is no program, and nothing is called
+    /// unused that another item could use.
+    pub only: Option<Vec<Span>>,
 }
 
 /// What an editor asks about.
@@ -71,8 +71,8 @@ pub struct Checked {
 pub fn check(modules: &[Module], options: &Options) -> Checked {
     let globals = Globals::collect(modules, options.index);
     globals.define_all();
-    if let Some(place) = options.only {
-        return check_only(&globals, place);
+    if let Some(items) = &options.only {
+        return check_only(&globals, items);
     }
     let mut findings = Findings::default();
     let functions = check_items(&globals, options, &mut findings);
@@ -93,10 +93,9 @@ pub fn check(modules: &[Module], options: &Options) -> Checked {
     Checked { diagnostics: tidy(findings.diagnostics), program, index: findings.index }
 }
 
-fn check_only(globals: &Globals<'_>, place: Span) -> Checked {
-    let holds = |item: Span| item.file == place.file && (item.start..=item.end).contains(&place.start);
+fn check_only(globals: &Globals<'_>, items: &[Span]) -> Checked {
     let mut findings = Findings::default();
-    for id in globals.item_ids().filter(|&id| holds(globals.item(id).ast.span)) {
+    for id in globals.item_ids().filter(|&id| items.contains(&globals.item(id).ast.span)) {
         findings.absorb(check_item(globals, id).1);
     }
     findings.absorb(std::mem::take(&mut globals.findings.lock().expect("no thread panics")));

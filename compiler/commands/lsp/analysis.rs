@@ -2,7 +2,7 @@
 
 use super::places;
 use crate::commands::files;
-use mpds::compile::{Compiler, Index, Loaded};
+use mpds::compile::{Checked, Compiler, Index, Loaded, Options};
 use mpds_syntax::ast::Item;
 use mpds_syntax::{Diagnostic, FileId, Source, Span};
 use serde_json::{Value, json};
@@ -19,15 +19,35 @@ pub struct Analysis {
     /// The checker's.
     pub diagnostics: Vec<Diagnostic>,
     pub index: Index,
+    /// The items that were checked, unless all were.
+    only: Option<Vec<Span>>,
+}
+
+/// Parses the document, whose text is in the compiler's overlay, and what it imports.
+pub fn load(compiler: &Compiler, uri: &str) -> Loaded {
+    let path = places::path_of(uri);
+    compiler.load(&path, compiler.overlay[&path].as_bytes())
+}
+
+pub fn item_at(loaded: &Loaded, offset: u32) -> Option<&Item> {
+    loaded.item_at(Span { file: OPEN_FILE, start: offset, end: offset })
 }
 
 impl Analysis {
-    /// Checks the document as the compiler's options say. Its text is in the compiler's overlay.
-    pub fn of(compiler: &Compiler, uri: &str) -> Analysis {
-        let path = places::path_of(uri);
-        let loaded = compiler.load(&path, compiler.overlay[&path].as_bytes());
-        let checked = compiler.analyze(&loaded);
-        Analysis { uri: uri.to_string(), loaded, diagnostics: checked.diagnostics, index: checked.index }
+    /// Checks the whole program or, with an index for the editor's questions, `only` some items.
+    pub fn of(uri: &str, loaded: Loaded, only: Option<Vec<Span>>) -> Analysis {
+        let compiler = Compiler::with_options(Options { index: only.is_some(), only, ..Options::default() });
+        let Checked { diagnostics, index, .. } = compiler.analyze(&loaded);
+        Analysis { uri: uri.to_string(), loaded, diagnostics, index, only: compiler.options.only }
+    }
+
+    pub fn has_checked(&self, item: &Item) -> bool {
+        self.only.as_ref().is_none_or(|items| items.contains(&item.span))
+    }
+
+    /// Whether it can answer questions about this place.
+    pub fn covers(&self, uri: &str, offset: u32) -> bool {
+        self.uri == uri && self.item_at(offset).is_none_or(|item| self.has_checked(item))
     }
 
     pub fn source(&self) -> &Source {
@@ -45,7 +65,7 @@ impl Analysis {
     }
 
     pub fn item_at(&self, offset: u32) -> Option<&Item> {
-        self.loaded.item_at(Span { file: OPEN_FILE, start: offset, end: offset })
+        item_at(&self.loaded, offset)
     }
 
     /// The item whose own name this is.

@@ -2,7 +2,7 @@
 
 use super::analysis::{Analysis, OPEN_FILE};
 use super::navigation::{declaration, narrowest};
-use super::scope;
+use super::{items, scope};
 use mpds::compile::{STANDARD_LIBRARY, imported_module};
 use mpds_syntax::ast::{self, ExprKind, Item, ItemKind, Static, StaticKind};
 use serde_json::{Value, json};
@@ -204,18 +204,15 @@ fn exports(module: &ast::Module) -> impl Iterator<Item = Candidate<'_>> {
 
 /// An item's name, and those of its constructors or roles.
 fn declared_by(item: &Item) -> impl Iterator<Item = Candidate<'_>> {
-    let (kind, members): (_, Vec<_>) = match &item.kind {
-        ItemKind::Function(_) => (Some(Kind::Function), Vec::new()),
-        ItemKind::Protocol { .. } => (Some(Kind::Protocol), Vec::new()),
-        ItemKind::Const { .. } => (Some(Kind::Constant), Vec::new()),
-        ItemKind::Roles { members, .. } => (Some(Kind::Type), members.iter().map(|it| &it.name).collect()),
-        ItemKind::Enum { constructors, .. } => (Some(Kind::Type), constructors.iter().map(|it| &it.name).collect()),
-        ItemKind::Struct { .. } | ItemKind::ExternType { .. } | ItemKind::Alias { .. } => {
-            (Some(Kind::Type), Vec::new())
-        }
-        ItemKind::Test { .. } => (None, Vec::new()),
+    let kind = match &item.kind {
+        ItemKind::Function(_) => Some(Kind::Function),
+        ItemKind::Protocol { .. } => Some(Kind::Protocol),
+        ItemKind::Const { .. } => Some(Kind::Constant),
+        ItemKind::Test { .. } => None,
+        _ => Some(Kind::Type),
     };
-    let names = kind.map(|kind| (&item.name, kind)).into_iter().chain(members.into_iter().map(|it| (it, Kind::Member)));
+    let members = items::members(item).into_iter().map(|member| (member, Kind::Member));
+    let names = kind.map(|kind| (&item.name, kind)).into_iter().chain(members);
     names.map(move |(name, kind)| Candidate { label: name.name.to_string(), kind, item: Some(item) })
 }
 

@@ -1,8 +1,8 @@
 //! The errors and warnings of one open document.
 
 use super::analysis::{Analysis, OPEN_FILE};
-use mpds::compile::{body_of, imported_module};
-use mpds_syntax::{Code, Diagnostic, FileId, Span};
+use mpds::compile::imported_module;
+use mpds_syntax::{Diagnostic, FileId, Span};
 use serde_json::{Value, json};
 use std::collections::HashSet;
 
@@ -10,58 +10,6 @@ const ERROR: u8 = 1;
 const WARNING: u8 = 2;
 /// Editors fade the text that has this tag.
 const UNNECESSARY: u8 = 1;
-
-/// A text and a later one differ from `start` to their own ends.
-#[derive(Clone, Copy)]
-pub struct Edit {
-    pub start: u32,
-    old_end: u32,
-    new_end: u32,
-}
-
-impl Edit {
-    pub fn between(old: &str, new: &str) -> Edit {
-        let start = old.bytes().zip(new.bytes()).take_while(|(old, new)| old == new).count();
-        let rests = old.bytes().skip(start).rev().zip(new.bytes().skip(start).rev());
-        let kept = rests.take_while(|(old, new)| old == new).count();
-        Edit { start: start as u32, old_end: (old.len() - kept) as u32, new_end: (new.len() - kept) as u32 }
-    }
-
-    /// Where a place outside the edit has moved.
-    fn follow(self, span: &mut Span) {
-        for offset in [&mut span.start, &mut span.end] {
-            if span.file == OPEN_FILE && *offset >= self.old_end {
-                *offset = *offset - self.old_end + self.new_end;
-            }
-        }
-    }
-}
-
-/// What is said of one body does not depend on another. So after an edit inside a body, the diagnostics are those of
-/// the new body and the earlier ones of the rest. Only what needs the whole program, such as unused items, can be off.
-pub fn preview(earlier: &Analysis, focused: &Analysis, edit: Edit) -> Option<Value> {
-    let holder = |analysis: &Analysis, end: u32| {
-        let item = analysis.item_at(edit.start)?;
-        body_of(item).filter(|body| body.start < edit.start && end < body.end).map(|_| item.span)
-    };
-    let (old_item, new_item) = (holder(earlier, edit.old_end)?, holder(focused, edit.new_end)?);
-    // An open brace or quote can swallow the items that follow.
-    if old_item.end - edit.old_end != new_item.end - edit.new_end {
-        return None;
-    }
-    let is_in = |item: Span, span: Span| span.file == OPEN_FILE && (item.start..item.end).contains(&span.start);
-    let mut found: Vec<_> = earlier.diagnostics.iter().filter(|it| !is_in(old_item, it.span)).cloned().collect();
-    for diagnostic in &mut found {
-        edit.follow(&mut diagnostic.span);
-        diagnostic.labels.iter_mut().for_each(|label| edit.follow(&mut label.span));
-    }
-    found.extend(focused.diagnostics.iter().filter(|it| is_in(new_item, it.span)).cloned());
-    if found.iter().any(Diagnostic::is_error) {
-        found.retain(|diagnostic| diagnostic.code != Code::Unused);
-    }
-    found.sort_by_key(|diagnostic| diagnostic.span);
-    Some(of(focused, &found))
-}
 
 /// The errors of parsing and of imports, and those of the checker's findings that can be relied on.
 pub fn of(analysis: &Analysis, found: &[Diagnostic]) -> Value {

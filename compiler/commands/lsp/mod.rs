@@ -6,8 +6,10 @@
 mod analysis;
 mod completion;
 mod diagnostics;
+mod items;
 mod navigation;
 mod places;
+mod preview;
 mod scope;
 mod transport;
 mod workspace;
@@ -20,11 +22,12 @@ use mpds_syntax::{Source, on_large_stack};
 use serde_json::{Value, json};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 use workspace::{Job, Workspace};
 
-/// After a preview, the whole check waits for a pause in the typing, so as not to compete with the next keystroke.
+/// After a complete preview, the whole check waits for a pause in the typing. It takes every core, and would slow the
+/// answers to the next keystroke.
 const PAUSE: Duration = Duration::from_millis(300);
 
 /// Serve an editor, by the Language Server Protocol on stdin and stdout
@@ -44,7 +47,8 @@ impl Lsp {
             let ending = transport::read_messages(|message| _ = reader.send(Event::Message(message)));
             _ = reader.send(Event::End(ending));
         });
-        Server { events, sender, workspace: Workspace::default(), edited: None, is_checking: false }.serve()
+        let workspace = Workspace::default();
+        Server { events, sender, workspace, edited: None, pause_ends: Instant::now(), is_checking: false }.serve()
     }
 }
 
@@ -61,6 +65,8 @@ struct Server {
     workspace: Workspace,
     /// The document whose last edit has had no preview yet.
     edited: Option<String>,
+    /// No whole check starts before this.
+    pause_ends: Instant,
     is_checking: bool,
 }
 
@@ -105,13 +111,16 @@ impl Server {
         if let Ok(event) = self.events.try_recv() {
             return event;
         }
-        if let Some(uri) = self.edited.take()
-            && let Some(found) = surviving(|| self.workspace.preview(&uri)).flatten()
-        {
-            self.publish(&uri, found);
-            if let Ok(event) = self.events.recv_timeout(PAUSE) {
-                return event;
+        if let Some(uri) = self.edited.take() {
+            let preview = surviving(|| self.workspace.preview(&uri)).flatten();
+            let can_wait = preview.as_ref().is_some_and(|preview| preview.is_complete);
+            self.pause_ends = Instant::now() + if can_wait { PAUSE } else { Duration::ZERO };
+            if let Some(preview) = preview {
+                self.publish(&uri, preview.diagnostics);
             }
+        }
+        if let Ok(event) = self.events.recv_timeout(self.pause_ends.saturating_duration_since(Instant::now())) {
+            return event;
         }
         if !self.is_checking
             && let Some(job) = self.workspace.next_job()

@@ -1,8 +1,9 @@
 //! Hover, definitions and the outline.
 
 use super::analysis::{Analysis, OPEN_FILE};
+use super::items::interface;
 use super::places::range_between;
-use mpds::compile::{body_of, imported_module};
+use mpds::compile::imported_module;
 use mpds_syntax::ast::{Item, ItemKind};
 use mpds_syntax::{Source, Span};
 use serde_json::{Value, json};
@@ -56,8 +57,7 @@ fn fenced(code: &str) -> String {
 
 /// An item as it is written, without a function's body.
 pub fn declaration(analysis: &Analysis, item: &Item) -> String {
-    let end = body_of(item).map_or(item.span.end, |body| body.start.max(item.span.start));
-    let mut lines = analysis.loaded.sources.text(Span { end, ..item.span }).trim_end().lines();
+    let mut lines = interface(&analysis.loaded, item).lines();
     let shown: Vec<&str> = lines.by_ref().take(MOST_LINES).collect();
     shown.join("\n") + lines.next().map_or("", |_| "\n    ..")
 }

@@ -1,9 +1,9 @@
 //! The editor's buffers, and which of them have yet to be checked.
 
-use super::analysis::{Analysis, OPEN_FILE};
+use super::analysis::{self, Analysis};
+use super::preview::Plan;
 use super::{diagnostics, places};
-use mpds::compile::{Compiler, Options};
-use mpds_syntax::Span;
+use mpds::compile::Compiler;
 use serde_json::Value;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -17,8 +17,8 @@ pub struct Workspace {
     documents: BTreeMap<String, Document>,
     /// Counts the changes to any file.
     clock: u64,
-    /// The last query's, with its document and offset. Editors ask several things about one place.
-    focused: Option<(String, u32, Analysis)>,
+    /// That of the last query or preview. Editors ask several things about the place of an edit.
+    focused: Option<Analysis>,
 }
 
 #[derive(Default)]
@@ -30,6 +30,12 @@ struct Document {
     last_check: Option<Analysis>,
 }
 
+pub struct Preview {
+    pub diagnostics: Value,
+    /// Every item that the edits can affect was checked.
+    pub is_complete: bool,
+}
+
 /// A check of a whole program, which can run beside the server.
 pub struct Job {
     pub uri: String,
@@ -39,7 +45,7 @@ pub struct Job {
 
 impl Job {
     pub fn run(&self) -> Analysis {
-        Analysis::of(&self.compiler, &self.uri)
+        Analysis::of(&self.uri, analysis::load(&self.compiler, &self.uri), None)
     }
 }
 
@@ -80,16 +86,14 @@ impl Workspace {
         self.documents.get(uri)?.version
     }
 
-    fn compiler(&self, options: Options) -> Compiler {
-        let mut compiler = Compiler::with_options(options);
-        compiler.overlay = self.texts.clone();
-        compiler
+    fn compiler(&self) -> Compiler {
+        Compiler { overlay: self.texts.clone(), ..Compiler::new() }
     }
 
     /// For the stale document that was edited last.
     pub fn next_job(&self) -> Option<Job> {
         let (_, uri) = self.documents.iter().filter_map(|(uri, document)| Some((document.stale_since?, uri))).max()?;
-        Some(Job { uri: uri.clone(), started: self.clock, compiler: self.compiler(Options::default()) })
+        Some(Job { uri: uri.clone(), started: self.clock, compiler: self.compiler() })
     }
 
     /// Takes a job's result, which is `None` if the compiler failed. Gives the diagnostics, unless they are outdated.
@@ -102,17 +106,13 @@ impl Workspace {
 
     /// An analysis of the declarations and of the one item at `offset`. The document must be open.
     pub fn focus(&mut self, uri: &str, offset: u32) -> &Analysis {
-        let same_item = |analysis: &Analysis, other: u32| {
-            let [one, other] = [offset, other].map(|offset| analysis.item_at(offset).map(|item| item.span));
-            one == other
-        };
-        self.focused.take_if(|(document, other, analysis)| document != uri || !same_item(analysis, *other));
-        if self.focused.is_none() {
-            let only = Some(Span { file: OPEN_FILE, start: offset, end: offset });
-            let compiler = self.compiler(Options { index: true, only, ..Options::default() });
-            self.focused = Some((uri.to_string(), offset, Analysis::of(&compiler, uri)));
-        }
-        &self.focused.as_ref().expect("it was just made").2
+        let kept = self.focused.take().filter(|analysis| analysis.covers(uri, offset));
+        let analysis = kept.unwrap_or_else(|| {
+            let loaded = analysis::load(&self.compiler(), uri);
+            let item = analysis::item_at(&loaded, offset).map(|item| item.span);
+            Analysis::of(uri, loaded, Some(Vec::from_iter(item)))
+        });
+        self.focused.insert(analysis)
     }
 
     /// The text as the compiler sees it.
@@ -120,11 +120,14 @@ impl Workspace {
         self.documents.get(uri).map(|_| mpds_syntax::normalize(&self.texts[&places::path_of(uri)]))
     }
 
-    /// A large document's diagnostics, if all its edits since the last whole check are inside one function's body.
-    pub fn preview(&mut self, uri: &str) -> Option<Value> {
-        let text = self.text(uri).filter(|text| text.len() >= FEWEST_BYTES_TO_PREVIEW)?;
-        let edit = diagnostics::Edit::between(&self.documents[uri].last_check.as_ref()?.source().text, &text);
-        self.focus(uri, edit.start);
-        diagnostics::preview(self.documents[uri].last_check.as_ref()?, &self.focused.as_ref()?.2, edit)
+    /// A large document's diagnostics, from its last whole check and a check of what has been edited since.
+    pub fn preview(&mut self, uri: &str) -> Option<Preview> {
+        let earlier = self.documents.get(uri)?.last_check.as_ref();
+        let earlier = earlier.filter(|check| check.source().text.len() >= FEWEST_BYTES_TO_PREVIEW)?;
+        let loaded = analysis::load(&self.compiler(), uri);
+        let plan = Plan::new(&earlier.loaded, &loaded)?;
+        let focused = self.focused.insert(Analysis::of(uri, loaded, Some(plan.items.clone())));
+        let diagnostics = diagnostics::of(focused, &plan.merge(earlier, focused));
+        Some(Preview { diagnostics, is_complete: plan.is_complete })
     }
 }
