@@ -3,10 +3,12 @@
 
 mod annotations;
 mod manual;
+mod markdown;
 mod program;
 mod scratch;
+mod shell;
 
-use libtest_mimic::{Arguments, Trial};
+use libtest_mimic::Arguments;
 use scratch::{files_ending, repository};
 use std::path::Path;
 use std::process::ExitCode;
@@ -25,9 +27,7 @@ fn main() -> ExitCode {
         }
     }
     for page in files_ending(repository(), "md") {
-        if manual::has_examples(&page) {
-            trials.push(Trial::test(format!("manual::{}", name(&page)), move || manual::check(&page)));
-        }
+        trials.extend(manual::trials(&name(&page), page));
     }
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }

@@ -1,74 +1,37 @@
 //! Compiles and runs the code blocks of a Markdown page, in order, in one folder.
 
+use crate::markdown::{Block, blocks};
 use crate::scratch::{MPDS_VM, MPDSC, Scratch, Verdict, ensure, files_ending, repository};
-use libtest_mimic::Failed;
+use crate::shell;
+use libtest_mimic::{Failed, Trial};
 use std::fs;
-use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
-
-const KINDS: [&str; 5] = ["mpds", "output", "error", "warning", "console"];
 
 /// Every `.mpds` file of the repository, as one text.
 static SOURCES: LazyLock<String> =
     LazyLock::new(|| files_ending(repository(), "mpds").map(|path| fs::read_to_string(path).unwrap()).collect());
 
-struct Block {
-    kind: String,
-    /// What follows the kind on the opening fence, split at commas.
-    options: Vec<String>,
-    /// The page's lines between the fences.
-    lines: Range<usize>,
-    /// That of the fences. It is not part of `text`.
-    indent: String,
-    text: String,
-}
-
-impl Block {
-    /// The value of `name=value`, or an empty one for a bare `name`.
-    fn option(&self, name: &str) -> Option<&str> {
-        let mut pairs = self.options.iter().map(|option| option.split_once('=').unwrap_or((option, "")));
-        pairs.find(|pair| pair.0 == name).map(|pair| pair.1)
+/// A test of the page, and an ignored one for each exempt block, so that every run lists those with their reasons.
+pub fn trials(name: &str, page: PathBuf) -> Vec<Trial> {
+    let blocks = blocks(&fs::read_to_string(&page).unwrap());
+    let exempt = |block: &Block| {
+        let name = format!("manual::{name}, line {}: {}", block.lines.start, block.option("exempt")?);
+        Some(Trial::test(name, || Err("this block is exempt".into())).with_ignored_flag(true))
+    };
+    let mut trials: Vec<Trial> = blocks.iter().filter_map(exempt).collect();
+    if trials.len() < blocks.iter().filter(|block| block.kind != "text").count() {
+        trials.push(Trial::test(format!("manual::{name}"), move || check(&page)));
     }
-
-    fn is_program(&self) -> bool {
-        self.kind == "mpds" && self.option("part").is_none()
-    }
-}
-
-fn blocks(page: &str) -> Vec<Block> {
-    let mut blocks = Vec::new();
-    let mut lines = page.lines().enumerate();
-    while let Some((index, line)) = lines.next() {
-        let info = line.trim_start().trim_start_matches('`');
-        let (indent, fence) = line[..line.len() - info.len()].split_at(line.len() - line.trim_start().len());
-        if fence.len() < 3 || info.contains('`') {
-            continue;
-        }
-        let inside = lines.by_ref().map(|(_, line)| line).take_while(|line| line.trim() != fence);
-        let body: Vec<&str> = inside.map(|line| line.strip_prefix(indent).unwrap_or(line)).collect();
-        let mut words = info.split(',').map(|word| word.trim().to_string());
-        blocks.push(Block {
-            kind: words.next().unwrap(),
-            options: words.collect(),
-            lines: index + 1..index + 1 + body.len(),
-            indent: indent.to_string(),
-            text: body.iter().map(|line| format!("{line}\n")).collect(),
-        });
-    }
-    blocks.retain(|block| KINDS.contains(&block.kind.as_str()));
-    blocks
-}
-
-pub fn has_examples(page: &Path) -> bool {
-    !blocks(&fs::read_to_string(page).unwrap()).is_empty()
+    trials
 }
 
 /// With `UPDATE_MANUAL` set, what the commands print is written into the page instead of compared with it.
-pub fn check(path: &Path) -> Verdict {
+fn check(path: &Path) -> Verdict {
     let text = fs::read_to_string(path)?;
     let blocks = blocks(&text);
-    let mut page = Page { blocks: &blocks, scratch: Scratch::new()?, program: None };
+    let mut page = Page { path, blocks: &blocks, scratch: Scratch::new()?, program: None };
+    shell::furnish(&page.scratch)?;
     let updating = std::env::var_os("UPDATE_MANUAL").is_some();
     let (mut faults, mut updates) = (Vec::new(), Vec::new());
     for (index, block) in blocks.iter().enumerate() {
@@ -106,6 +69,7 @@ fn tidy(text: &str) -> Vec<&str> {
 }
 
 struct Page<'a> {
+    path: &'a Path,
     blocks: &'a [Block],
     scratch: Scratch,
     /// The file of the last whole program.
@@ -116,10 +80,13 @@ impl Page<'_> {
     /// Does what a block asks. If the block shows what is printed, this gives the real text.
     fn follow(&mut self, index: usize) -> Result<Option<String>, Failed> {
         let block = &self.blocks[index];
+        if block.option("exempt").is_some_and(|reason| !reason.is_empty()) {
+            return Ok(None);
+        }
         let is_known = |option: &&String| {
             matches!(
                 (block.kind.as_str(), option.split('=').next().unwrap()),
-                ("mpds", "part" | "file") | ("output", "args" | "exit")
+                ("mpds", "part" | "file") | ("output", "args" | "exit") | ("console" | "sh", "port")
             )
         };
         if let Some(option) = block.options.iter().find(|option| !is_known(option)) {
@@ -129,9 +96,20 @@ impl Page<'_> {
             "mpds" if block.is_program() => self.whole_program(index).map(|()| None),
             "mpds" => self.excerpt(block).map(|()| None),
             "output" => self.run(block).map(Some),
-            "console" => self.console(block).map(Some),
-            severity => self.diagnostics(severity).map(Some),
+            "error" | "warning" => self.diagnostics(&block.kind).map(Some),
+            "console" => shell::session(&self.scratch, block).map(Some),
+            "sh" => shell::script(&self.scratch, block).map(|()| None),
+            "rust" => self.is_documentation().map(|()| None),
+            "text" => Ok(None),
+            other => Err(format!("no test runs a block of kind `{other}`; if none can, add `,exempt=REASON`").into()),
         }
+    }
+
+    /// Rust is compiled and run by rustdoc, which sees only the pages that the crate includes.
+    fn is_documentation(&self) -> Verdict {
+        let include = format!("#![doc = include_str!(\"../{}\")]", self.path.strip_prefix(repository())?.display());
+        let is_included = fs::read_to_string(repository().join("src/lib.rs"))?.contains(&include);
+        ensure(is_included, || format!("rustdoc runs this block only if src/lib.rs has\n{include}"))
     }
 
     fn whole_program(&mut self, index: usize) -> Verdict {
@@ -172,15 +150,5 @@ impl Page<'_> {
         let as_expected = output.status == i32::from(severity == "error") && !output.stderr.is_empty();
         ensure(as_expected, || format!("`check` exits with {} and says\n{}", output.status, output.stderr))?;
         Ok(output.stderr)
-    }
-
-    /// Runs each line that starts with `$ `, and gives the session as a terminal would show it.
-    fn console(&self, block: &Block) -> Result<String, Failed> {
-        let mut session = String::new();
-        for command in block.text.lines().filter_map(|line| line.strip_prefix("$ ")) {
-            let output = self.scratch.execute("sh", &["-c", &format!("exec 2>&1; {command}")])?;
-            session += &format!("$ {command}\n{}", output.stdout);
-        }
-        Ok(session)
     }
 }

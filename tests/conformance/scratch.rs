@@ -13,7 +13,7 @@ pub const MPDSC: &str = env!("CARGO_BIN_EXE_mpdsc");
 pub const MPDS_VM: &str = env!("CARGO_BIN_EXE_mpds-vm");
 
 /// Only there to end a hang.
-const PATIENCE: Duration = Duration::from_secs(120);
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 pub type Verdict = Result<(), Failed>;
 
@@ -60,12 +60,18 @@ impl Scratch {
         Ok(fs::write(path, contents)?)
     }
 
-    /// Runs a program here, with no input, no colour, and the two commands on its PATH.
-    pub fn execute(&self, program: &str, args: &[&str]) -> Result<Output, Failed> {
-        let (stdout, stderr) = (self.0.path().join(".stdout"), self.0.path().join(".stderr"));
+    /// A program that runs here and is at home here, with no input, no colour, and the two commands on its PATH.
+    pub fn command(&self, program: &str, args: &[&str]) -> Result<Command, Failed> {
         let path = format!("{}:{}", Path::new(MPDSC).parent().unwrap().display(), std::env::var("PATH")?);
         let mut command = Command::new(program);
-        command.args(args).current_dir(&self.0).env("PATH", path).env_remove("CLICOLOR_FORCE").stdin(Stdio::null());
+        command.args(args).current_dir(&self.0).stdin(Stdio::null());
+        command.env("PATH", path).env("HOME", self.folder()).env_remove("CLICOLOR_FORCE");
+        Ok(command)
+    }
+
+    pub fn execute(&self, program: &str, args: &[&str]) -> Result<Output, Failed> {
+        let (stdout, stderr) = (self.0.path().join(".stdout"), self.0.path().join(".stderr"));
+        let mut command = self.command(program, args)?;
         let mut child = command.stdout(File::create(&stdout)?).stderr(File::create(&stderr)?).spawn()?;
         let Some(status) = child.wait_timeout(PATIENCE)? else {
             child.kill()?;

@@ -137,7 +137,7 @@ fn tls_checks_both_sides() {
 #[test]
 fn permissions_say_who_may_play_which_role() {
     let manual = std::fs::read_to_string(crate::support::repository("docs/deployment.md")).unwrap();
-    let shown = manual.split("```conf\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+    let shown = manual.split("```").find_map(|block| block.strip_prefix("conf")?.split_once('\n')).unwrap().1;
     let names = [
         ("$SELLER_PASSWORD", "one"),
         ("$BUYER_PASSWORD", "two"),
