@@ -192,7 +192,7 @@ impl<T: IntoValue> IntoValue for Vec<T> {
     }
 }
 
-/// A tuple, or a struct that has no `Int`, `Float` or `Bool` field.
+/// A tuple or a struct. The compiler keeps no number raw in a type that a built-in returns.
 impl<A: IntoValue, B: IntoValue> IntoValue for (A, B) {
     fn into_value(self, worker: &mut Worker) -> Value {
         let fields = [self.0.into_value(worker).0, self.1.into_value(worker).0];
@@ -207,7 +207,7 @@ impl<A: IntoValue, B: IntoValue, C: IntoValue> IntoValue for (A, B, C) {
     }
 }
 
-/// A constructor whose one field is a word.
+/// A constructor with one field.
 pub(crate) fn variant(worker: &mut Worker, constructor: u16, field: impl IntoValue) -> Value {
     let field = field.into_value(worker);
     worker.record(constructor, 1, &[field.0])

@@ -5,6 +5,7 @@ mod call;
 mod control;
 mod data;
 mod flow;
+mod inspected;
 mod pattern;
 mod primitive;
 mod scan;

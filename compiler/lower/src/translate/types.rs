@@ -1,5 +1,6 @@
 //! How the values of each type are represented.
 
+use super::inspected::inspected;
 use crate::ir::Shape;
 use mpds_bytecode::Kind;
 use mpds_core::{DataId, Program, Ty};
@@ -67,6 +68,8 @@ pub struct Types<'a> {
     program: &'a Program,
     /// For each data type: whether it may hold an endpoint whatever its arguments are, and how many atoms it has.
     data: Vec<(bool, usize)>,
+    /// For each data type: whether its numbers are words, as in a tuple.
+    inspected: Vec<bool>,
 }
 
 impl<'a> Types<'a> {
@@ -92,7 +95,7 @@ impl<'a> Types<'a> {
             data[index].0 = true;
             pending.append(&mut holders[index]);
         }
-        Types { program, data }
+        Types { program, data, inspected: inspected(program) }
     }
 
     pub fn may_hold_endpoint(&self, ty: &Ty) -> bool {
@@ -113,7 +116,8 @@ impl<'a> Types<'a> {
     }
 
     pub fn layout(&self, data: DataId, constructor: u32) -> Layout {
-        let mut layout = Layout::of(self.fields(data, constructor).iter().map(|field| Class::of(field, &[]).kind()));
+        let kind = |field| if self.inspected[data.index()] { Kind::Word } else { Class::of(field, &[]).kind() };
+        let mut layout = Layout::of(self.fields(data, constructor).iter().map(kind));
         layout.shape.sole = self.program.data[data.index()].constructors.len() == 1;
         layout
     }

@@ -1,9 +1,8 @@
 //! `std.array`. What is not here is an instruction, or is written in MPDS.
 
 use super::structure;
-use crate::bind::{Binding, Step, Text, bind};
-use mpds_runtime::{Elements, Value, Worker};
-use std::cmp::Ordering;
+use crate::bind::{Binding, Text, bind};
+use mpds_runtime::{Elements, Value};
 
 pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
@@ -20,16 +19,14 @@ pub fn elements(array: Value) -> impl Iterator<Item = Value> {
     array.array_words().iter().map(|&word| Value(word))
 }
 
-fn sort(worker: &mut Worker, array: Value) -> Step<()> {
+fn sort(array: Value) {
     let words = array.array_words();
     match array.array_elements() {
         Elements::Ints => words.sort_unstable_by_key(|word| word.cast_signed()),
-        Elements::Floats => words.sort_unstable_by(|&a, &b| f64::from_bits(a).total_cmp(&f64::from_bits(b))),
-        Elements::Values if elements(array).all(structure::is_ordered) => {
-            words.sort_by(|&a, &b| structure::compare(Value(a), Value(b)).unwrap_or(Ordering::Equal));
+        Elements::Floats => words.sort_unstable_by_key(|&word| structure::rank(f64::from_bits(word))),
+        Elements::Values => {
+            words.sort_by(|&a, &b| structure::compare(Value(a), Value(b)));
             array.forget_stores();
         }
-        Elements::Values => return Err(worker.fail(structure::UNORDERED)),
     }
-    Ok(())
 }

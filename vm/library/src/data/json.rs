@@ -30,9 +30,9 @@ impl IntoValue for Json {
     fn into_value(self, worker: &mut Worker) -> Value {
         match self {
             Json::Null => Value::atom(0),
-            Json::Boolean(value) => worker.record(1, 0, &[value.into()]),
-            Json::Integer(value) => worker.record(2, 0, &[value.cast_unsigned()]),
-            Json::Number(value) => worker.record(3, 0, &[value.to_bits()]),
+            Json::Boolean(value) => variant(worker, 1, value),
+            Json::Integer(value) => variant(worker, 2, value),
+            Json::Number(value) => variant(worker, 3, value),
             Json::Text(value) => variant(worker, 4, value),
             Json::Items(items) => variant(worker, 5, List(items)),
             Json::Object(members) => variant(worker, 6, List(members)),

@@ -19,9 +19,7 @@ pub fn prelude(function: &str) -> Option<Binding> {
         }
         "message" => bind(|worker: &mut Worker, failure: Value| worker.failure_message(failure)),
         "equal" => bind(structure::equal),
-        "compare" => bind(|worker: &mut Worker, a: Value, b: Value| {
-            structure::compare(a, b).ok_or_else(|| worker.fail(structure::UNORDERED))
-        }),
+        "compare" => bind(structure::compare),
         _ => return None,
     })
 }

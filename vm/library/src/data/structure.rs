@@ -5,30 +5,41 @@ use smallvec::{SmallVec, smallvec};
 use std::cmp::Ordering;
 use std::hash::Hasher;
 
-pub const UNORDERED: &str = "these values have no built-in order; compare their fields, as with `sort_by_key`";
-
 /// How many of the strings in an error a failure's message shows.
 const MAX_TEXTS: usize = 8;
 
 /// A value, apart from the values in its fields.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Node<'a> {
     Int(i64),
-    Float(u64),
+    /// By its [`rank`].
+    Float(i64),
     Bytes(&'a [u8]),
     Constructor {
         index: u32,
+        /// The compiler leaves a number raw only where its bits tell all that is asked, or in a closure.
         raw_fields: &'a [u64],
     },
     /// A service or a failure, which is equal only to itself.
     Opaque(u64),
 }
 
+/// A number that orders `Float`s as `<` and `==` do, and puts every NaN in one place after them. Processors differ in
+/// the bits of the NaN that an operation gives, so those must not show.
+pub fn rank(number: f64) -> i64 {
+    let magnitude = number.abs().to_bits().cast_signed();
+    match number {
+        _ if number.is_nan() => i64::MAX,
+        ..0.0 => -magnitude,
+        _ => magnitude,
+    }
+}
+
 fn open<'a>(value: Value) -> (Node<'a>, &'a [Value]) {
     let leaf = if value.is_int() {
         Node::Int(value.as_int())
     } else if value.is_float() {
-        Node::Float(value.as_float().to_bits())
+        Node::Float(rank(value.as_float()))
     } else if value.is_atom() {
         Node::Constructor { index: value.constructor(), raw_fields: &[] }
     } else if value.has_tag(tag::STRING) {
@@ -68,7 +79,7 @@ pub fn hash(value: Value, hasher: &mut impl Hasher) {
 
 #[inline]
 pub fn equal(a: Value, b: Value) -> bool {
-    if a == b || !a.is_pointer() || !b.is_pointer() {
+    if a == b || a.is_small_int() || a.is_atom() || b.is_atom() {
         a == b
     } else if a.has_tag(tag::STRING) && b.has_tag(tag::STRING) {
         a.as_bytes() == b.as_bytes()
@@ -77,37 +88,16 @@ pub fn equal(a: Value, b: Value) -> bool {
     }
 }
 
-/// `None` if the order depends on a raw field, of which a value tells neither the type nor the declared place.
+/// Two values of one type have nodes of the same sorts up to their first difference, so that decides.
 #[inline]
-pub fn compare(a: Value, b: Value) -> Option<Ordering> {
+pub fn compare(a: Value, b: Value) -> Ordering {
     if a.is_small_int() && b.is_small_int() {
-        return Some(a.0.cast_signed().cmp(&b.0.cast_signed()));
+        a.0.cast_signed().cmp(&b.0.cast_signed())
+    } else if a.has_tag(tag::STRING) && b.has_tag(tag::STRING) {
+        a.as_bytes().cmp(b.as_bytes())
+    } else {
+        nodes(a).cmp(nodes(b))
     }
-    if a.has_tag(tag::STRING) && b.has_tag(tag::STRING) {
-        return Some(a.as_bytes().cmp(b.as_bytes()));
-    }
-    nodes(a)
-        .zip(nodes(b))
-        .map(compare_nodes)
-        .find(|&order| order != Some(Ordering::Equal))
-        .unwrap_or(Some(Ordering::Equal))
-}
-
-fn compare_nodes(pair: (Node, Node)) -> Option<Ordering> {
-    match pair {
-        (Node::Int(a), Node::Int(b)) => Some(a.cmp(&b)),
-        (Node::Float(a), Node::Float(b)) => Some(f64::from_bits(a).total_cmp(&f64::from_bits(b))),
-        (Node::Bytes(a), Node::Bytes(b)) => Some(a.cmp(b)),
-        (Node::Constructor { index: a, raw_fields: [] }, Node::Constructor { index: b, raw_fields: [] }) => {
-            Some(a.cmp(&b))
-        }
-        _ => None,
-    }
-}
-
-/// Whether [`compare`] orders this value among others of which that holds too.
-pub fn is_ordered(value: Value) -> bool {
-    nodes(value).all(|node| !matches!(node, Node::Opaque(_) | Node::Constructor { raw_fields: [_, ..], .. }))
 }
 
 /// The strings in an error, each after `": "`.

@@ -2,7 +2,7 @@
 
 use super::claims::{Claims, Origin};
 use super::scope::{Scope, Static};
-use super::{MAX_DEPTH, Protocol, Step, Storage};
+use super::{MAX_DEPTH, Protocol, Step};
 use mpds_contract::{Constructor, NodeId, Op};
 use mpds_runtime::{Value, Worker};
 use rmp::{Marker, decode as unpack};
@@ -160,8 +160,8 @@ impl<'a> Decoder<'a> {
         let parts = &self.values[first..];
         let value = match shape {
             Shape::Array(..) => worker.array(parts),
-            Shape::Tuple(_) => record(worker, 0, parts, (0..).map(|slot| (slot, Storage::Value))),
-            Shape::Record(tag, constructor) => record(worker, tag, parts, self.protocol.layout(constructor)),
+            Shape::Tuple(_) => record(worker, 0, parts),
+            Shape::Record(tag, _) => record(worker, tag, parts),
         };
         self.values.truncate(first);
         self.values.push(value);
@@ -169,18 +169,9 @@ impl<'a> Decoder<'a> {
 }
 
 /// Takes over the parts.
-fn record(worker: &mut Worker, tag: u16, parts: &[Value], layout: impl Iterator<Item = (usize, Storage)>) -> Value {
-    let mut words: smallvec::SmallVec<[u64; 8]> = smallvec::smallvec![0; parts.len()];
-    let mut values = 0;
-    for (&part, (slot, storage)) in parts.iter().zip(layout) {
-        words[slot] = match storage {
-            Storage::Value => part.0,
-            Storage::Int => part.as_int() as u64,
-            Storage::Float => part.as_float().to_bits(),
-        };
-        if storage == Storage::Value { values += 1 } else { worker.release(part) }
-    }
-    worker.record(tag, values, &words)
+fn record(worker: &mut Worker, tag: u16, parts: &[Value]) -> Value {
+    let words: smallvec::SmallVec<[u64; 8]> = parts.iter().map(|part| part.0).collect();
+    worker.record(tag, words.len() as u8, &words)
 }
 
 /// What the bytes begin with.

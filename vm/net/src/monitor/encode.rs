@@ -2,22 +2,23 @@
 
 use super::claims::{Claims, Origin};
 use super::scope::{Scope, Static};
-use super::{MAX_DEPTH, Protocol, Step, Storage};
+use super::{MAX_DEPTH, Protocol, Step};
 use mpds_contract::{NodeId, Op};
 use mpds_runtime::{Elements, Value, Worker};
 use rmp::encode as pack;
 
-/// A word of a record or an array.
+/// A word of a record or an array. Only an array holds numbers raw: the compiler lays out what a contract names as
+/// it does tuples.
 #[derive(Clone, Copy)]
-struct Stored(u64, Storage);
+struct Stored(u64, Elements);
 
 impl Stored {
     fn int(self) -> i64 {
-        if self.1 == Storage::Value { Value(self.0).as_int() } else { self.0 as i64 }
+        if self.1 == Elements::Values { Value(self.0).as_int() } else { self.0 as i64 }
     }
 
     fn float(self) -> f64 {
-        if self.1 == Storage::Value { Value(self.0).as_float() } else { f64::from_bits(self.0) }
+        if self.1 == Elements::Values { Value(self.0).as_float() } else { f64::from_bits(self.0) }
     }
 }
 
@@ -53,18 +54,14 @@ pub fn encode(
 ) -> Result<(), String> {
     let claims = Claims::new(protocol, Origin::Local);
     let mut encoder = Encoder { protocol, claims, pending: Vec::new(), out, max_bytes };
-    encoder.write(worker, Stored(value.0, Storage::Value), step.payload(protocol), step.scope.clone(), 0)?;
+    encoder.write(worker, Stored(value.0, Elements::Values), step.payload(protocol), step.scope.clone(), 0)?;
     while let Some(Pending { part, ty, scope, depth }) = encoder.pending.pop() {
         let stored = match part {
             Part::One(stored) => stored,
             Part::From(array, index) => {
                 let Some(&word) = array.array_words().get(index) else { continue };
                 encoder.pending.push(Pending { part: Part::From(array, index + 1), ty, scope: scope.clone(), depth });
-                match array.array_elements() {
-                    Elements::Values => Stored(word, Storage::Value),
-                    Elements::Ints => Stored(word, Storage::Int),
-                    Elements::Floats => Stored(word, Storage::Float),
-                }
+                Stored(word, array.array_elements())
             }
         };
         encoder.write(worker, stored, ty, scope, depth)?;
@@ -123,7 +120,7 @@ impl Encoder<'_> {
             Op::Tuple if node.args.is_empty() => _ = pack::write_nil(self.out),
             Op::Tuple => {
                 _ = pack::write_array_len(self.out, node.args.len() as u32);
-                let part = |index| Part::One(Stored(value.word(index), Storage::Value));
+                let part = |index| Part::One(Stored(value.word(index), Elements::Values));
                 let fields = node.args.iter().enumerate().rev();
                 self.pending.extend(fields.map(|(index, &ty)| Pending {
                     part: part(index),
@@ -144,8 +141,8 @@ impl Encoder<'_> {
                 _ = pack::write_array_len(self.out, 1 + constructor.fields.len() as u32);
                 _ = pack::write_uint(self.out, value.constructor().into());
                 let (scope, first) = (self.claims.construct(ty, &scope, constructor)?, self.pending.len());
-                for ((slot, storage), &(_, ty)) in self.protocol.layout(constructor).zip(&constructor.fields) {
-                    let part = Part::One(Stored(value.word(slot), storage));
+                for (slot, &(_, ty)) in constructor.fields.iter().enumerate() {
+                    let part = Part::One(Stored(value.word(slot), Elements::Values));
                     self.pending.push(Pending { part, ty, scope: scope.clone(), depth });
                 }
                 self.pending[first..].reverse();
