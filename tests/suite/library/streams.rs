@@ -98,6 +98,31 @@ fn a_socket_wakes_its_thread_while_every_worker_computes() {
 }
 
 #[test]
+fn files_that_are_not_closed_are_whole_however_the_program_ends() {
+    for (ending, status) in [("", 0), ("process.exit(4);", 4), ("panic(\"no\");", 1)] {
+        let source = format!(
+            r#"
+            import std.fs;
+            import std.io.{{Writer}};
+            import std.process;
+            fn main() {{
+                let line = "x".repeat(50000);
+                var files: Array(Writer) = [];
+                for i in 0..100 {{
+                    let file = fs.create("${{i}}").unwrap();
+                    for _ in 0..3 {{ file.write(line).unwrap(); }}
+                    files.push(file);
+                }}
+                {ending}
+            }}"#
+        );
+        let project = Project::new(&[("main.mpds", &source)]);
+        assert_eq!(project.command(MPDS_VM, &["run", "main.mpds"]).output().unwrap().status.code(), Some(status));
+        assert!((0..100).all(|i| project.path(&i.to_string()).metadata().unwrap().len() == 150_000), "{ending}");
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_is_an_error() {
     let source = r#"import std.fs; fn main() { println(fs.write("/dev/full", "x").err().unwrap().message); }"#;

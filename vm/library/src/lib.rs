@@ -20,6 +20,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 /// The built-ins of one run of a program, and the host functions that it may call.
+///
+/// Dropping it waits for the last writes to the run's files, so it must be dropped before the process exits.
 pub struct Library {
     arguments: Arc<[String]>,
     started: Instant,
@@ -76,7 +78,7 @@ impl Library {
             "random" => data::random::find(function),
             "string" => data::string::find(function),
             "io" => io::find(function, &self.outside),
-            "fs" => io::fs::find(function),
+            "fs" => io::fs::find(function, &self.outside),
             "tcp" => io::tcp::find(function, &self.outside),
             "process" => process::find(function, &self.arguments),
             "time" => process::time(function, self.started),

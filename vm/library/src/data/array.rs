@@ -1,22 +1,22 @@
 //! `std.array`. What is not here is an instruction, or is written in MPDS.
 
-use super::structure;
-use crate::bind::{Binding, Text, bind};
-use mpds_runtime::{Elements, Value};
+use super::{room, structure};
+use crate::bind::{Binding, Data, bind};
+use mpds_runtime::{Elements, Value, Worker};
 
 pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "sort" => bind(sort),
-        "join" => {
-            bind(|parts: Value, separator: Text| elements(parts).map(Value::as_str).collect::<Vec<_>>().join(separator))
-        }
+        "join" => bind(|worker: &mut Worker, parts: Value, separator: Data| {
+            room::join(worker, strings(parts), separator)
+        }),
         _ => return None,
     })
 }
 
-/// The elements of an array that holds no numbers, lent.
-pub fn elements(array: Value) -> impl Iterator<Item = Value> {
-    array.array_words().iter().map(|&word| Value(word))
+/// The elements of an array of strings or `Bytes`, lent.
+pub fn strings(array: Value) -> impl Iterator<Item = Data> + Clone {
+    array.array_words().iter().map(|&word| Value(word).as_bytes())
 }
 
 fn sort(array: Value) {

@@ -1,6 +1,6 @@
 //! `std.bytes`. A `Bytes` is a string object that need not be UTF-8.
 
-use super::array::elements;
+use super::{array::strings, room};
 use crate::bind::{Binding, Data, bind};
 use mpds_runtime::{Value, Worker};
 
@@ -15,10 +15,8 @@ pub fn find(function: &str) -> Option<Binding> {
             worker.bytes(&array.array_words().iter().map(|&word| word as u8).collect::<Vec<_>>())
         }),
         "slice" => bind(|data: Data, lo: usize, hi: usize| &data[lo..hi]),
-        "concat" => bind(|worker: &mut Worker, front: Data, back: Data| worker.bytes(&[front, back].concat())),
-        "concat_all" => bind(|worker: &mut Worker, parts: Value| {
-            worker.bytes(&elements(parts).map(Value::as_bytes).collect::<Vec<_>>().concat())
-        }),
+        "concat" => bind(|worker: &mut Worker, front: Data, back: Data| worker.concatenate(&[front, back])),
+        "concat_all" => bind(|worker: &mut Worker, parts: Value| room::join(worker, strings(parts), &[])),
         "find" => {
             bind(|data: Data, part: Data, from: usize| Some(from + memchr::memmem::find(data.get(from..)?, part)?))
         }

@@ -6,6 +6,7 @@ pub mod json;
 pub mod map;
 pub mod math;
 pub mod random;
+mod room;
 pub mod string;
 mod structure;
 

@@ -1,6 +1,7 @@
 //! `std.string`.
 
-use crate::bind::{Binding, Step, Text, array_of, bind};
+use super::room;
+use crate::bind::{Binding, Data, Step, Text, array_of, bind};
 use mpds_runtime::{Value, Worker};
 use std::num::IntErrorKind::{NegOverflow, PosOverflow};
 
@@ -20,7 +21,8 @@ pub fn find(function: &str) -> Option<Binding> {
         "trim" => bind(|text: Text| text.trim()),
         "trim_start" => bind(|text: Text| text.trim_start()),
         "trim_end" => bind(|text: Text| text.trim_end()),
-        "replace" => bind(|text: Text, old: Text, new: Text| text.replace(old, new)),
+        "replace" => bind(|worker: &mut Worker, text: Text, old: Text, new: Data| {
+ room::join(worker, text.split(old).map(str::as_bytes), new) }),
         "repeat" => bind(repeat),
         "to_lower" => bind(|text: Text| text.to_lowercase()),
         "to_upper" => bind(|text: Text| text.to_uppercase()),
@@ -79,15 +81,14 @@ fn words(worker: &mut Worker, text: Text) -> Value {
     worker.array(&words)
 }
 
-fn repeat(worker: &mut Worker, text: Text, count: usize) -> Step<String> {
-    let mut repeated = String::new();
-    if repeated.try_reserve_exact(text.len().saturating_mul(count)).is_err() {
-        return Err(worker.fail(format!("out of memory for {count} times {} bytes", text.len())));
-    }
-    if !text.is_empty() {
-        repeated.extend(std::iter::repeat_n(text, count));
-    }
-    Ok(repeated)
+fn repeat(worker: &mut Worker, text: Data, count: usize) -> Step<Value> {
+    let size = text.len().saturating_mul(count);
+    room::build(worker, size, |bytes| {
+        bytes.extend_from_slice(&text[..text.len().min(size)]);
+        while bytes.len() < size {
+            bytes.extend_from_within(..bytes.len().min(size - bytes.len()));
+        }
+    })
 }
 
 fn parse_radix(text: Text, radix: i64) -> Result<i64, String> {

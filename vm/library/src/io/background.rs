@@ -50,9 +50,4 @@ impl<Handle: Send + 'static, T: Send + 'static> Background<Handle, T> {
         let state = self.0.lock();
         state.handle.is_none() || state.outcome.is_some()
     }
-
-    /// The handle, unless a call is under way.
-    pub fn take_handle(&self) -> Option<Handle> {
-        self.0.lock().handle.take()
-    }
 }

@@ -1,6 +1,7 @@
 //! `std.io`, `std.fs` and `std.tcp`. Sockets never block, and files are used on the runtime's blocking threads.
 
 mod background;
+mod closer;
 mod encoding;
 mod error;
 pub mod fs;
@@ -11,6 +12,7 @@ pub mod tcp;
 mod writer;
 
 use crate::bind::{Binding, Data, Lent, New, Text, bind};
+use closer::Closer;
 use mpds_runtime::Worker;
 use parking_lot::Mutex;
 use reactor::Reactor;
@@ -22,6 +24,7 @@ use writer::Writer;
 #[derive(Default)]
 pub struct Outside {
     stdin: OnceLock<Reader>,
+    closer: Arc<Closer>,
     reactor: Mutex<Option<Arc<Reactor>>>,
 }
 
@@ -38,6 +41,7 @@ impl Outside {
 impl Drop for Outside {
     fn drop(&mut self) {
         self.reactor.get_mut().iter().for_each(|reactor| reactor.stop());
+        self.closer.catch_up();
     }
 }
 
@@ -55,6 +59,7 @@ pub fn find(function: &str, outside: &Arc<Outside>) -> Option<Binding> {
         "read_text" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read_text(worker)),
         "read_all_text" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read_all_text(worker)),
         "limit_lines" => bind(|reader: Lent<Reader>, limit: usize| reader.input().line_limit = limit),
+        "limit_size" => bind(|reader: Lent<Reader>, limit: usize| reader.input().size_limit = limit),
         "read" => bind(|worker: &mut Worker, reader: Lent<Reader>| reader.input().read(worker)),
         "read_exact" => {
             bind(|worker: &mut Worker, reader: Lent<Reader>, n: usize| reader.input().read_exact(worker, n))

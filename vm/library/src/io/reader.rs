@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 /// Large enough that the trip to a blocking thread does not count, and small enough to stay in a core's cache.
 const FILE_PIECE: usize = 128 << 10;
-const DEFAULT_LINE_LIMIT: usize = 1 << 30;
+/// Of a line, and of what is read in one piece.
+const DEFAULT_LIMIT: usize = 1 << 30;
 /// What an empty buffer may keep while its reader waits. A server has one for each connection.
 const IDLE_CAPACITY: usize = 4 << 10;
 
@@ -45,7 +46,8 @@ impl Reader {
             start: 0,
             ended: false,
             line: 1,
-            line_limit: DEFAULT_LINE_LIMIT,
+            line_limit: DEFAULT_LIMIT,
+            size_limit: DEFAULT_LIMIT,
             searched_for_newline: 0,
             searched_for_space: 0,
         })))
@@ -67,6 +69,7 @@ pub struct Input {
     /// The number of the line in which `start` lies.
     line: usize,
     pub line_limit: usize,
+    pub size_limit: usize,
     /// How many unread bytes a search has passed in vain. Without these, a long line would take quadratic time.
     searched_for_newline: usize,
     searched_for_space: usize,
@@ -80,6 +83,9 @@ impl Input {
     }
 
     pub fn read_exact(&mut self, worker: &mut Worker, length: usize) -> Io<Value> {
+        if length > self.size_limit {
+            return Err(self.too_large(&format!("{length} bytes")));
+        }
         self.fill_to(worker, length)?;
         let left = self.unread().len();
         if left < length {
@@ -90,13 +96,13 @@ impl Input {
     }
 
     pub fn read_all(&mut self, worker: &mut Worker) -> Io<Value> {
-        self.fill_to(worker, usize::MAX)?;
+        self.fill_to_end(worker)?;
         Ok(self.take_bytes(worker, self.unread().len()))
     }
 
     pub fn read_all_text(&mut self, worker: &mut Worker) -> Io<Value> {
         self.begin_text(worker)?;
-        self.fill_to(worker, usize::MAX)?;
+        self.fill_to_end(worker)?;
         let length = self.unread().len();
         self.take_text(worker, length, length)
     }
@@ -147,6 +153,11 @@ impl Input {
             return Ok(());
         }
         Err(self.invalid(0, &format!("a {what} is longer than {} bytes", self.line_limit)))
+    }
+
+    fn too_large(&self, wanted: &str) -> Halt {
+        let message = format!("cannot read {wanted} of {} at once: the limit is {} bytes", self.name, self.size_limit);
+        Halt::Error(ErrorKind::InvalidData, message)
     }
 
     /// The error for a fault at this place in the unread bytes.
@@ -203,6 +214,11 @@ impl Input {
         Ok(())
     }
 
+    fn fill_to_end(&mut self, worker: &mut Worker) -> Io<()> {
+        self.fill_to(worker, self.size_limit.saturating_add(1))?;
+        if self.unread().len() > self.size_limit { Err(self.too_large("all")) } else { Ok(()) }
+    }
+
     /// Adds to the buffer, or finds the end.
     fn fill(&mut self, worker: &mut Worker) -> Io<()> {
         if self.start > self.unread().len() {
@@ -211,6 +227,9 @@ impl Input {
         let Input { source, encoding, buffer, ended, name, .. } = self;
         if buffer.is_empty() {
             buffer.shrink_to(IDLE_CAPACITY);
+        } else if buffer.len() >= FILE_PIECE {
+            // The input decides how far it grows, so that must not abort. UTF-16 gets up to half as long again.
+            buffer.try_reserve(2 * FILE_PIECE).map_err(|error| cannot("read", &name)(error.into()))?;
         }
         let mut append = |bytes: &[u8]| {
             *ended = bytes.is_empty();

@@ -1,11 +1,13 @@
 //! Writing. `put` takes the data and never waits; `settle` and `flush` wait, and can be run again.
 
 use super::background::Background;
+use super::closer::OpenFile;
 use super::error::{Io, cannot};
 use super::socket::Outgoing;
 use mpds_runtime::{Opaque, Worker};
-use std::fs::File;
-use std::io::Write;
+use parking_lot::Mutex;
+use std::io::{self, Write};
+use std::sync::Arc;
 
 /// How much a writer holds back before it waits.
 const BUFFER_BYTES: usize = 64 << 10;
@@ -20,10 +22,8 @@ pub enum Writer {
 impl Opaque for Writer {}
 
 impl Writer {
-    pub fn file(name: &str, file: File) -> Writer {
-        // A pipe or a device could make the last write, which a drop cannot wait for, block for ever.
-        let buffered = file.metadata().is_ok_and(|metadata| metadata.is_file());
-        Writer::File(FileWriter { name: name.to_owned(), file: Background::new(file), buffer: Vec::new(), buffered })
+    pub fn file(name: &str, file: OpenFile) -> Writer {
+        Writer::File(FileWriter::new(name, file))
     }
 
     pub fn put(&mut self, worker: &mut Worker, data: &[u8]) {
@@ -38,7 +38,7 @@ impl Writer {
     pub fn settle(&mut self, worker: &mut Worker, lazily: bool) -> Io<()> {
         let may_hold = match self {
             Writer::Stdout | Writer::Stderr => return Ok(worker.await_room_to_print()?),
-            Writer::File(writer) => writer.buffered && !writer.file.has_news() && writer.buffer.len() < BUFFER_BYTES,
+            Writer::File(writer) => writer.buffered && !writer.calls.has_news() && writer.buffer.len() < BUFFER_BYTES,
             Writer::Socket { outgoing, .. } => lazily && outgoing.may_hold(BUFFER_BYTES),
         };
         if may_hold { Ok(()) } else { self.flush(worker) }
@@ -55,31 +55,83 @@ impl Writer {
 
 pub struct FileWriter {
     name: String,
-    file: Background<File, ()>,
+    sink: Arc<Sink>,
+    calls: Background<(), ()>,
     buffer: Vec<u8>,
     buffered: bool,
 }
 
+/// What is due stays here until it is written, so a drop can finish a call that a `timeout` or the run's end left.
+struct Sink {
+    file: OpenFile,
+    due: Mutex<Vec<u8>>,
+    writing: Mutex<()>,
+}
+
+impl Sink {
+    fn add(&self, buffer: &mut Vec<u8>) {
+        let mut due = self.due.lock();
+        if due.is_empty() { *due = std::mem::take(buffer) } else { due.append(buffer) }
+    }
+
+    fn write_due(&self) -> io::Result<()> {
+        let _alone = self.writing.lock();
+        let due = std::mem::take(&mut *self.due.lock());
+        self.file.get().write_all(&due)
+    }
+}
+
 impl FileWriter {
+    fn new(name: &str, file: OpenFile) -> FileWriter {
+        // A pipe or a device could make the last write, which all later calls on files wait for, block for ever.
+        let buffered = file.get().metadata().is_ok_and(|metadata| metadata.is_file());
+        let sink = Arc::new(Sink { file, due: Mutex::default(), writing: Mutex::default() });
+        FileWriter { name: name.to_owned(), sink, calls: Background::new(()), buffer: Vec::new(), buffered }
+    }
+
     fn flush(&mut self, worker: &mut Worker) -> Io<()> {
         loop {
-            self.file.finish(worker)?.transpose().map_err(cannot("write", &self.name))?;
+            self.calls.finish(worker)?.transpose().map_err(cannot("write", &self.name))?;
             if self.buffer.is_empty() {
                 return Ok(());
             }
-            let data = std::mem::take(&mut self.buffer);
-            self.file.begin(worker, move |file| file.write_all(&data));
+            self.sink.add(&mut self.buffer);
+            let sink = self.sink.clone();
+            self.calls.begin(worker, move |()| {
+                sink.file.closer().catch_up();
+                sink.write_due()
+            });
         }
     }
 }
 
 impl Drop for FileWriter {
     fn drop(&mut self) {
-        // Done here and now, so that whatever opens the file next finds it whole. Only `close` can report an error.
-        if self.buffered
-            && let Some(mut file) = self.file.take_handle()
-        {
-            let _ = file.write_all(&self.buffer);
+        if self.buffered && (!self.buffer.is_empty() || self.calls.has_news()) {
+            self.sink.add(&mut self.buffer);
+            let sink = self.sink.clone();
+            // Only `close` can report an error.
+            self.sink.file.closer().submit(move || _ = sink.write_due());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::io::Read;
+
+    #[test]
+    fn a_drop_leaves_the_last_write_to_the_closer() {
+        let (mut output, input) = io::pipe().unwrap();
+        let closer = Arc::default();
+        let mut writer = FileWriter::new("slow", OpenFile::new(std::os::fd::OwnedFd::from(input).into(), &closer));
+        // More than a pipe holds, so the write cannot end before the reading below: it stands for a slow disk.
+        let data = vec![7; 4 << 20];
+        (writer.buffered, writer.buffer) = (true, data.clone());
+        drop(writer);
+        let mut written = Vec::new();
+        output.read_to_end(&mut written).unwrap();
+        assert!(written == data);
     }
 }
