@@ -5,6 +5,7 @@ use crate::body::{CheckedFunction, erase};
 use crate::checker::{Checker, Findings};
 use crate::decl::{Globals, Meaning, Space, components};
 use crate::term::{ItemId, Term};
+use mpds_contract::{Contract, Op};
 use mpds_core::{Cast, CastMember, Constructor, Data, Expr, ExprKind, FunctionId, LocalId, Main, Program, SessionOp};
 use mpds_syntax::ast::ItemKind;
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -122,6 +123,24 @@ impl Linker<'_> {
         })
     }
 
+    /// The program's number for this one of a function's contracts.
+    fn contract(&mut self, contracts: &[Contract], own: u32) -> u32 {
+        let new = self.program.contracts.len() as u32;
+        let number = *self.contracts.entry(mpds_contract::fingerprint(contracts, own)).or_insert(new);
+        if number == new {
+            // It takes its place first, since it may carry itself.
+            self.program.contracts.push(Contract::default());
+            let mut contract = contracts[own as usize].clone();
+            for node in &mut contract.nodes {
+                if let Op::Service(carried) = &mut node.op {
+                    *carried = self.contract(contracts, *carried);
+                }
+            }
+            self.program.contracts[number as usize] = contract;
+        }
+        number
+    }
+
     fn resolve(&mut self, expr: &mut Expr, within: &CheckedFunction) {
         expr.for_each_child_mut(&mut |child| self.resolve(child, within));
         match &mut expr.kind {
@@ -137,13 +156,7 @@ impl Linker<'_> {
                     }
                 }
             }
-            ExprKind::Session(SessionOp::Service(number), _) => {
-                let contract = &within.contracts[*number as usize];
-                *number = *self.contracts.entry(contract.fingerprint()).or_insert_with(|| {
-                    self.program.contracts.push(contract.clone());
-                    self.program.contracts.len() as u32 - 1
-                });
-            }
+            ExprKind::Session(SessionOp::Service(number), _) => *number = self.contract(&within.contracts, *number),
             _ => {}
         }
     }

@@ -22,9 +22,11 @@ impl Module {
             let members = cast.members.iter().map(|m| format!("{}{}", m.name, if m.family { "[]" } else { "" }));
             writeln!(out, "roles {} {{ {} }}", cast.name, joined(members))?;
         }
-        for (index, contract) in self.contracts.iter().enumerate() {
-            writeln!(out, "contract {index}: {}, fingerprint {}", contract.title, contract.fingerprint())?;
-            contract.to_string().lines().try_for_each(|line| writeln!(out, "    {line}"))?;
+        for (number, contract) in (0..).zip(&self.contracts) {
+            let fingerprint = mpds_contract::fingerprint(&self.contracts, number);
+            writeln!(out, "contract {number}: {}, fingerprint {fingerprint}", contract.title)?;
+            let text = mpds_contract::canonical_text(&self.contracts, number);
+            text.lines().try_for_each(|line| writeln!(out, "    {line}"))?;
         }
         for callee in &self.externs {
             let params = joined(callee.params.iter().map(|kind| format!("{kind:?}")));

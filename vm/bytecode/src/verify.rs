@@ -32,7 +32,9 @@ impl Module {
     pub fn verify(&self) -> Result<(), Invalid> {
         self.verify_tables().map_err(|reason| Invalid(reason.to_owned()))?;
         for contract in &self.contracts {
-            contract.verify().map_err(|reason| Invalid(format!("in the protocol {:?}, {reason}", contract.title)))?;
+            contract
+                .verify(&self.contracts)
+                .map_err(|reason| Invalid(format!("in the protocol {:?}, {reason}", contract.title)))?;
         }
         for function in &self.functions {
             let verifier = Verifier { module: self, function };

@@ -44,6 +44,11 @@ impl Role {
 }
 
 impl Cast {
+    /// The places of the members that are families.
+    pub fn families(&self) -> impl Iterator<Item = u32> {
+        (0..).zip(&self.members).filter(|(_, member)| member.family).map(|(place, _)| place)
+    }
+
     pub fn role_name(&self, role: Role) -> String {
         let name = self.members.get(role.place as usize).map_or("?", |member| &member.name);
         role.index.map_or_else(|| name.to_owned(), |index| format!("{name}[{index}]"))

@@ -1,14 +1,16 @@
 //! A service's protocol as data. The checker exports it, the bytecode carries it, and the network monitor follows it.
 //!
 //! A contract is closed and canonical: it holds every declaration that the protocol reaches, in the order of first use,
-//! and its variables are numbers. So its [fingerprint](Contract::fingerprint) depends on what the protocol says, and
-//! not on comments, layout, the order of declarations or the names of protocols and variables.
+//! and its variables are numbers. So its [`fingerprint`] depends on what the protocol says, and
+//! not on comments, layout, the order of declarations or of commutative operands, or the names of protocols and variables.
 
 mod cast;
+mod order;
 mod text;
 mod verify;
 
 pub use cast::{Cast, Member, Role};
+pub use text::{canonical_text, fingerprint};
 
 use serde::{Deserialize, Serialize};
 
@@ -117,13 +119,12 @@ pub enum Op {
     /// `[role, set]`
     In,
 
-    /// The cast's member at this place; `[index]` if it is a family.
+    /// The member at this place of its cast, which need not be the contract's; `[index]` if it is a family.
     Role(u32),
     /// `[roles..]`
     SetOf,
     /// `[lo, hi]` of the family at this place.
     Slice(u32),
-    All,
     Union,
     Intersection,
     Difference,
@@ -140,6 +141,12 @@ pub enum Op {
     Tuple,
     /// `[element, length]`
     Array,
+    /// `[key, value]`
+    Map,
+    /// `[member]` of a `std.set.Set`.
+    Set,
+    /// `[accepting role, the size of each family.., statics..]` of a service with this one of the module's contracts.
+    Service(u32),
     /// `[arguments..]` of this one of [`Contract::data`].
     Data(u32),
     /// `[fact, type]`, both under new variables of these sorts.

@@ -3,58 +3,72 @@
 
 use crate::{Contract, NodeId, Op, Sort};
 use sha2::{Digest, Sha256};
-use std::fmt::{self, Display, Formatter, Write};
+use std::fmt::{self, Display, Formatter};
 
 /// 128 bits of the hash: short enough to paste, and too many to match another protocol on purpose.
 const FINGERPRINT_BYTES: usize = 16;
 
-impl Contract {
-    /// The start of the SHA-256 of the canonical text, in hexadecimal.
-    pub fn fingerprint(&self) -> String {
-        Sha256::digest(self.to_string())[..FINGERPRINT_BYTES].iter().map(|byte| format!("{byte:02x}")).collect()
-    }
-
-    /// As an S-expression. Steps nest as deep as a protocol is long, so this does not recurse.
-    fn write_node(&self, out: &mut Formatter, root: NodeId) -> fmt::Result {
-        let mut pending = vec![Some(root)];
-        while let Some(next) = pending.pop() {
-            match next.map(|id| &self[id]) {
-                None => out.write_char(')')?,
-                Some(node) if node.args.is_empty() => write!(out, " {}", node.op)?,
-                Some(node) => {
-                    write!(out, " ({}", node.op)?;
-                    pending.push(None);
-                    pending.extend(node.args.iter().rev().copied().map(Some));
-                }
-            }
-        }
-        Ok(())
-    }
+/// The start of the SHA-256 of the canonical text of this one of a module's contracts, in hexadecimal.
+pub fn fingerprint(contracts: &[Contract], number: u32) -> String {
+    let hash = Sha256::digest(canonical_text(contracts, number));
+    hash[..FINGERPRINT_BYTES].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-impl Display for Contract {
-    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+/// Of this one of a module's contracts, and then of the services that it can carry, in the order of first mention.
+pub fn canonical_text(contracts: &[Contract], number: u32) -> String {
+    let (mut text, mut services, mut done) = (String::new(), vec![number], 0);
+    while let Some(&next) = services.get(done) {
+        text += &contracts[next as usize].own_text(&mut services);
+        done += 1;
+    }
+    text
+}
+
+impl Contract {
+    fn own_text(&self, services: &mut Vec<u32>) -> String {
         let members =
             self.cast.members.iter().map(|member| member.name.clone() + if member.family { "[]" } else { "" });
-        writeln!(out, "cast {}{}", self.cast.name, braced(members))?;
-        write!(out, "service{}", braced(&self.statics))?;
-        self.write_node(out, self.steps)?;
-        for (index, &body) in self.protocols.iter().enumerate() {
-            write!(out, "\nprotocol#{index}")?;
-            self.write_node(out, body)?;
-        }
+        let mut node = |id| self.node_text(id, services);
+        let mut lines = vec![
+            format!("cast {}{}", self.cast.name, braced(members)),
+            format!("service{}{}", braced(&self.statics), node(self.steps)),
+        ];
+        lines.extend(self.protocols.iter().enumerate().map(|(index, &body)| format!("protocol#{index}{}", node(body))));
         for (index, data) in self.data.iter().enumerate() {
-            write!(out, "\ndata#{index} {}", data.name)?;
+            lines.push(format!("data#{index} {}", data.name));
             for constructor in &data.constructors {
-                write!(out, "\n  {}", constructor.name)?;
-                self.write_node(out, constructor.fact)?;
-                for (name, ty) in &constructor.fields {
-                    write!(out, " {name}:")?;
-                    self.write_node(out, *ty)?;
-                }
+                let mut line = format!("  {}{}", constructor.name, node(constructor.fact));
+                line.extend(constructor.fields.iter().map(|(name, ty)| format!(" {name}:{}", node(*ty))));
+                lines.push(line);
             }
         }
-        writeln!(out)
+        lines.join("\n") + "\n"
+    }
+
+    /// An S-expression, after a space. A service goes by its place in `services`, to which a new one is added. Steps
+    /// nest as deep as a protocol is long, so this does not recurse.
+    pub fn node_text(&self, root: NodeId, services: &mut Vec<u32>) -> String {
+        let (mut text, mut pending) = (String::new(), vec![Some(root)]);
+        while let Some(next) = pending.pop() {
+            let Some(node) = next.map(|id| &self[id]) else {
+                text.push(')');
+                continue;
+            };
+            text += if node.args.is_empty() { " " } else { " (" };
+            text += &match node.op {
+                Op::Service(number) => {
+                    let place = services.iter().position(|&known| known == number).unwrap_or(services.len());
+                    services.extend((place == services.len()).then_some(number));
+                    Op::Service(place as u32).to_string()
+                }
+                _ => node.op.to_string(),
+            };
+            if !node.args.is_empty() {
+                pending.push(None);
+                pending.extend(node.args.iter().rev().copied().map(Some));
+            }
+        }
+        text
     }
 }
 
@@ -84,10 +98,15 @@ impl Display for Op {
             Op::Role(place) => return write!(out, "role#{place}"),
             Op::Slice(place) => return write!(out, "slice#{place}"),
             Op::Data(index) => return write!(out, "data#{index}"),
-            Op::Exists(sorts) => return write!(out, "exists{}", braced(sorts)),
+            Op::Exists(sorts) => {
+                // Its fact says the rest.
+                let sorts = sorts.iter().map(|&sort| if sort == Sort::Nat { Sort::Int } else { sort });
+                return write!(out, "exists{}", braced(sorts));
+            }
             Op::Protocol(index) => return write!(out, "protocol#{index}"),
             Op::Pick(sort) => return write!(out, "pick{{{sort}}}"),
             Op::Choice(labels) => return write!(out, "choice{}", braced(labels)),
+            Op::Service(number) => return write!(out, "Service#{number}"),
             Op::Lambda => "lambda",
             Op::Apply => "apply",
             Op::Multiply => "*",
@@ -104,7 +123,6 @@ impl Display for Op {
             Op::Or => "or",
             Op::In => "in",
             Op::SetOf => "set",
-            Op::All => "all",
             Op::Union => "|",
             Op::Intersection => "&",
             Op::Difference => "-",
@@ -116,6 +134,8 @@ impl Display for Op {
             Op::Failure => "Failure",
             Op::Tuple => "Tuple",
             Op::Array => "Array",
+            Op::Map => "Map",
+            Op::Set => "Set",
             Op::Steps => "steps",
             Op::Message => "message",
             Op::Broadcast => "broadcast",

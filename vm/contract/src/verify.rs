@@ -5,7 +5,8 @@ use crate::{Contract, Node, NodeId, Op};
 
 impl Contract {
     /// Checks that the nodes form trees, that each has the arguments it should, and that every index is in range.
-    pub fn verify(&self) -> Result<(), String> {
+    /// `contracts` are those of its module.
+    pub fn verify(&self, contracts: &[Contract]) -> Result<(), String> {
         let mut used = vec![false; self.nodes.len()];
         let mut take = |id: NodeId, before: usize| match used[..before].get_mut(id.0 as usize) {
             Some(used) if !*used => {
@@ -15,7 +16,7 @@ impl Contract {
             _ => Err(format!("node {} is missing, or used twice", id.0)),
         };
         for (index, node) in self.nodes.iter().enumerate() {
-            if !self.fits(node) {
+            if !self.fits(node, contracts) {
                 return Err(format!("node {index} is malformed"));
             }
             node.args.iter().try_for_each(|&arg| take(arg, index))?;
@@ -25,23 +26,22 @@ impl Contract {
         parts.chain(self.protocols.iter().copied()).chain([self.steps]).try_for_each(|id| take(id, self.nodes.len()))
     }
 
-    fn fits(&self, node: &Node) -> bool {
+    fn fits(&self, node: &Node, contracts: &[Contract]) -> bool {
         use Op::*;
         let count = node.args.len();
-        let is_family = |place: u32| self.cast.members.get(place as usize).map(|member| member.family);
         match &node.op {
             And | Or | SetOf | Tuple | Steps => true,
-            Variable(_) | All | Float | String | Failure => count == 0,
-            Lambda | Abs | Not | Bytes | End => count == 1,
+            Variable(_) | Float | String | Failure => count == 0,
+            Lambda | Abs | Not | Bytes | Set | End => count == 1,
             Multiply | Divide | Remainder | Min | Max | Less | LessEqual | Equal | In => count == 2,
-            Union | Intersection | Difference | Array | Exists(_) | Broadcast | Pick(_) => count == 2,
+            Union | Intersection | Difference | Slice(_) | Array | Map | Exists(_) | Broadcast | Pick(_) => count == 2,
             Message | If | For => count == 3,
-            Int | Bool => count <= 1,
+            Int | Bool | Role(_) => count <= 1,
             Apply => count >= 1,
             Sum(_, coefficients) => count == coefficients.len(),
             Choice(labels) => count == 1 + 2 * labels.len(),
-            Role(place) => is_family(*place).map(usize::from) == Some(count),
-            Slice(place) => is_family(*place) == Some(true) && count == 2,
+            Service(number) => (contracts.get(*number as usize))
+                .is_some_and(|other| count == 1 + other.cast.families().count() + other.statics.len()),
             Data(index) => (*index as usize) < self.data.len(),
             Protocol(index) => (*index as usize) < self.protocols.len(),
         }

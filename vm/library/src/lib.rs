@@ -11,6 +11,7 @@ mod process;
 mod services;
 
 pub use bind::Builtin;
+pub use data::map::{map_entries, map_of};
 pub use host::{HostFunction, HostResult, HostType, HostValue, Hosted};
 
 use bind::Binding;

@@ -19,6 +19,7 @@ pub use options::Options;
 
 use driver::Driver;
 use meeting::Lobbies;
+use monitor::is_private;
 use mpds_contract::{Contract, Role};
 use mpds_runtime::{Broker, Engine, LocalBroker, Poller, Reply, Stderr, Value, Worker};
 use request::{Request, Ticket};
@@ -30,11 +31,6 @@ pub struct Nats {
     driver: Arc<Driver>,
     lobbies: Arc<Lobbies>,
     local: LocalBroker,
-}
-
-/// Such a service stays within its process. The library coordinates its own threads through them.
-fn is_private(service: Value) -> bool {
-    service.as_service().name.starts_with('\0')
 }
 
 impl Nats {
@@ -58,7 +54,7 @@ impl Drop for Nats {
 
 impl Broker for Nats {
     fn request(&self, worker: &mut Worker, service: Value, role: mpds_runtime::Role, closure: Value) -> Reply {
-        if is_private(service) {
+        if is_private(service.as_service()) {
             return self.local.request(worker, service, role, closure);
         }
         let lobby = match self.lobbies.find(service.as_service(), Role::from_word(role)) {
@@ -72,7 +68,7 @@ impl Broker for Nats {
     }
 
     fn accept(&self, worker: &mut Worker, service: Value) -> Reply {
-        if is_private(service) {
+        if is_private(service.as_service()) {
             return self.local.accept(worker, service);
         }
         let service = service.as_service();

@@ -111,7 +111,8 @@ impl Checker<'_> {
                 SessionOp::Open
             }
             "service" => {
-                let (contract, values) = crate::contract::contract(self.globals, &applied.result, span)?;
+                let number = self.body.contracts.len();
+                let (contracts, values) = crate::contract::contracts(self.globals, &applied.result, span, number)?;
                 args.extend([
                     self.run_time_value(cast, "the cast", span)?,
                     self.run_time_value(&statics[2], "the role", span)?,
@@ -119,8 +120,8 @@ impl Checker<'_> {
                 for value in &values {
                     args.push(self.run_time_value(value, "the static", span)?);
                 }
-                self.body.contracts.push(contract);
-                SessionOp::Service(self.body.contracts.len() as u32 - 1)
+                self.body.contracts.extend(contracts);
+                SessionOp::Service(number as u32)
             }
             "request" => {
                 let problem = || format!("`{}` may be the role that accepts, which nobody can request", statics[3]);

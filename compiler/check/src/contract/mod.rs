@@ -4,14 +4,17 @@
 //! protocols that the monitor could not follow. They are not what keeps a lie out: the monitor refuses whatever it cannot
 //! evaluate. They see to it that this does not happen to the truth.
 
+mod group;
+mod instance;
 mod knowledge;
 mod outline;
 mod payload;
 mod sight;
 mod translate;
+mod values;
 
-use crate::decl::Globals;
-use crate::term::Term;
+use crate::decl::{Globals, Space};
+use crate::term::{Head, ItemId, ItemRef, Sort, Term};
 use mpds_contract::Contract;
 use mpds_syntax::{Code, Diagnostic, Span};
 
@@ -20,13 +23,41 @@ const MOST_NODES: usize = 1_000_000;
 
 type Refusal = Box<Diagnostic>;
 
-/// The contract of the type `Service(A, P)`, and the statics whose values `service`, at `span`, must be given.
-pub fn contract(globals: &Globals, service: &Term, span: Span) -> Result<(Contract, Vec<Term>), Refusal> {
-    let (cast, session) = (service.arg(0), service.arg(2));
-    let Some(info) = cast.cast_info() else { return Err(not_known(span, "its cast")) };
-    let translated = translate::service(globals, info, session, span)?;
-    sight::check(globals, cast, session, span)?;
-    Ok(translated)
+/// The contract of the type `Service(A, P)` and then those of the services that it carries, which refer to each other
+/// by numbers from `first` on. With them, the statics whose values `service`, at `span`, must be given.
+pub fn contracts(
+    globals: &Globals,
+    service: &Term,
+    span: Span,
+    first: usize,
+) -> Result<(Vec<Contract>, Vec<Term>), Refusal> {
+    let (contracts, statics) = group::contracts(globals, service, span, first)?;
+    // A service that is carried has met this rule where it was made.
+    sight::check(globals, service.arg(0), service.arg(2), span)?;
+    Ok((contracts, statics.into_iter().map(within_cast).collect()))
+}
+
+/// At run time a complement reaches beyond its cast, and must equal the same roles written out. The cast of a set need
+/// not be the service's.
+fn within_cast(value: Term) -> Term {
+    let mut parts = vec![&value];
+    while let Some(part) = parts.pop().filter(|_| value.sort() == Some(Sort::Set)) {
+        match (part.head(), part.args()) {
+            (Head::All | Head::Var(_), [cast]) => return Term::raw(Head::Intersection, [value.clone(), cast.clone()]),
+            (Head::Union | Head::Intersection | Head::Difference, sides) => parts.extend(sides),
+            _ => {}
+        }
+    }
+    value
+}
+
+/// All that a value made by a constructor with this fact teaches: the sorts and `where`s of its type's parameters too.
+fn full_fact(globals: &Globals, data: ItemId, fact: &Term) -> Term {
+    globals.known_header(data).requires.and(fact)
+}
+
+fn is_library_type(globals: &Globals, item: &ItemRef, module: &str, name: &str) -> bool {
+    globals.library_item(module, Space::Type, name) == Some(item.id)
 }
 
 fn not_known(span: Span, what: &str) -> Refusal {

@@ -1,6 +1,8 @@
 //! What one party can work out from one value, as the monitor would: which statics it reveals, and which it needs.
 
+use super::instance::values_in;
 use super::outline::{MOST_REENTRIES, outline};
+use super::{full_fact, is_library_type};
 use crate::decl::Globals;
 use crate::term::{Comparison, Head, ItemId, Sort, Substitution, SymbolKind, Term};
 use rustc_hash::FxHashMap;
@@ -72,10 +74,12 @@ impl<'a> Reader<'a> {
                 claims.extend(renaming.apply(fact).conjuncts().iter().cloned().map(Claim::Fact));
                 self.take_apart(&renaming.apply(inner), claims);
             }
-            // The one built-in type with an argument that a service can carry is `Bytes(n)`.
-            (Head::Data(item), [length]) if self.globals.constructors(item.id).is_empty() => {
-                claims.push(Claim::Index(length.clone()))
+            (Head::Data(item), [length]) if item.is_measured => claims.push(Claim::Index(length.clone())),
+            (Head::Data(item), types) if is_library_type(self.globals, item, "std.map", "Map") => {
+                claims.extend(types.iter().cloned().map(Claim::Elements))
             }
+            // It is sent with the values of its statics.
+            (Head::Service, _) => claims.extend(values_in(ty).into_iter().map(Claim::Index)),
             (Head::Data(item), args) => claims.push(Claim::Data(item.id, args.to_vec())),
             (Head::Var(_) | Head::Apply, _) => claims.push(Claim::Type(ty.clone())),
             _ => {}
@@ -159,9 +163,10 @@ impl<'a> Reader<'a> {
         self.entered.push(item);
         for constructor in self.globals.constructors(item) {
             let fields: Vec<Term> = constructor.fields.iter().map(|field| binding.apply(field)).collect();
+            let fact = binding.apply(&full_fact(self.globals, item, &constructor.fact));
             self.aside(|reader| {
                 reader.unseen.extend(open.iter().map(|&place| (args[place].binder().id, true)));
-                let missing = reader.read(&fields, &binding.apply(&constructor.fact));
+                let missing = reader.read(&fields, &fact);
                 summary.missing = summary.missing.take().or(missing);
                 open.iter().for_each(|&place| summary.reveals[place] &= reader.unseen_in(&args[place]).is_empty());
             });

@@ -89,6 +89,22 @@ impl Opaque for Map {
     }
 }
 
+/// A new map of these keys and values, which alternate and are lent. `None` if a key comes twice.
+pub fn map_of(worker: &mut Worker, parts: &[Value]) -> Option<Value> {
+    let mut map = Map::default();
+    map.0.reserve(parts.len() / 2);
+    for &[key, value] in parts.as_chunks().0 {
+        map.0.insert(Key::of(key), value).is_none().then_some(())?;
+    }
+    parts.iter().for_each(|part| _ = part.retain());
+    Some(worker.opaque(map))
+}
+
+/// The keys and values of a map, which are lent, in its order.
+pub fn map_entries<'a>(map: Value) -> impl ExactSizeIterator<Item = (Value, Value)> + DoubleEndedIterator + 'a {
+    map.as_opaque::<Map>().expect("the value is a map").0.iter().map(|(key, &value)| (key.value, value))
+}
+
 pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "new" => bind(|| New(Map::default())),

@@ -48,7 +48,7 @@ struct Want {
 impl Want {
     /// The number of the first request that waits, and when it came.
     fn first(&self) -> Option<(u64, Instant)> {
-        let number = self.made - self.waiting;
+        let number = (self.waiting > 0).then(|| self.made - self.waiting)?;
         Some((number, self.batches.iter().find(|batch| batch.0 > number)?.1))
     }
 }
@@ -190,7 +190,11 @@ impl Acceptor {
         {
             match holds {
                 true => self.proceed(lobby, session, attempt.addresses, role + 1),
-                false => self.give_up(lobby, &session, &attempt),
+                false => {
+                    self.give_up(lobby, &session, &attempt);
+                    // Whatever it has announced, it is not asked again before the others.
+                    self.adjust_wants(&attempt.addresses[..=role], role, |want| want.waiting = 0);
+                }
             }
             self.advance(lobby);
         }
@@ -205,6 +209,10 @@ impl Acceptor {
         self.rivals.retain(|_, silence| is_present(silence));
         self.wants.values_mut().for_each(|wants| wants.retain(|_, want| is_present(&mut want.silence)));
         let mut expired: Vec<_> = self.attempts.extract_if(|_, attempt| !is_present(&mut attempt.silence)).collect();
+        // A process that announces requests and answers nothing goes to the back, or it would keep all others waiting.
+        for (_, Attempt { addresses, invited, .. }) in &expired {
+            self.wants.get_mut(invited).and_then(|wants| wants.remove(&addresses[*invited]));
+        }
         for (session, mut attempt) in std::mem::take(&mut self.complete) {
             if is_present(&mut attempt.silence) {
                 self.complete.push_back((session, attempt))

@@ -25,7 +25,7 @@ type Key = (Arc<Service>, Role);
 /// The lobby of each role of each service that this process has used lately.
 pub struct Lobbies {
     pub outbox: Arc<Outbox>,
-    contracts: Vec<Arc<Contract>>,
+    contracts: Arc<[Contract]>,
     process: String,
     max_message: usize,
     open: Mutex<HashMap<Key, Arc<Lobby>>>,
@@ -33,7 +33,7 @@ pub struct Lobbies {
 
 impl Lobbies {
     pub fn new(contracts: &[Contract], max_message: usize) -> Lobbies {
-        let contracts = contracts.iter().cloned().map(Arc::new).collect();
+        let contracts = contracts.into();
         Lobbies { outbox: Arc::default(), contracts, process: seat::new_id(), max_message, open: Mutex::default() }
     }
 
@@ -43,8 +43,7 @@ impl Lobbies {
             lobby.keep();
             return Ok(lobby.clone());
         }
-        let contract = self.contracts.get(service.protocol as usize).ok_or("the service's protocol is missing")?;
-        let seat = Seat::new(service.clone(), contract.clone(), role, &self.process, self.max_message)?;
+        let seat = Seat::new(service.clone(), self.contracts.clone(), role, &self.process, self.max_message)?;
         let lobby = Arc::new(Lobby::new(seat, self.outbox.clone()));
         self.outbox.push(Job::Listen(lobby.clone()));
         lobby.announce();

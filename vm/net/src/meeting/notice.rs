@@ -1,6 +1,6 @@
 //! What parties say to each other before a session, as JSON.
 
-use crate::monitor::Protocol;
+use crate::monitor::{Protocol, family_sizes};
 use crate::text::printable;
 use bytes::Bytes;
 use mpds_runtime::{Service, Static};
@@ -34,17 +34,15 @@ pub struct Difference {
 
 impl Terms {
     pub fn of(protocol: &Protocol, acceptor: usize, service: &Service) -> Terms {
-        let families = (0..).zip(&protocol.contract.cast.members).filter(|(_, member)| member.family);
-        let size = |(place, _)| protocol.roles.iter().filter(|role| role.place == place).count();
         let value = |value: &Static| match value {
             Static::Int(number) => json!(number),
-            Static::Roles(roles) => roles.ranges().map(|range| json!([range.start, range.end])).collect(),
+            Static::Roles(roles) => roles.iter().collect(),
         };
         Terms {
             version: VERSION,
-            protocol: protocol.contract.fingerprint(),
+            protocol: mpds_contract::fingerprint(&protocol.contracts, service.protocol),
             acceptor,
-            sizes: families.map(size).collect(),
+            sizes: family_sizes(protocol.contract(), service),
             statics: service.statics.iter().map(value).collect(),
         }
     }

@@ -1,15 +1,13 @@
 //! One role of one service in this process: what it is called, and the subjects that it uses.
 
 use super::notice::Terms;
-use crate::monitor::Protocol;
+use crate::monitor::{MAX_ROLES, Protocol, most_roles};
 use crate::text::token;
 use async_nats::Subject;
 use mpds_contract::{Contract, Role};
 use mpds_runtime::Service;
 use std::sync::Arc;
 
-/// Each party of a session sends heartbeats to each other, so their number grows with the square of this.
-const MAX_ROLES: usize = 256;
 const ID_BYTES: usize = 12;
 
 pub struct Seat {
@@ -52,25 +50,25 @@ pub fn is_id(text: &str) -> bool {
 impl Seat {
     pub fn new(
         service: Arc<Service>,
-        contract: Arc<Contract>,
+        contracts: Arc<[Contract]>,
         role: Role,
         process: &str,
         max_message: usize,
     ) -> Result<Seat, String> {
-        let (name, count) = (&service.name, service.cast.len());
+        let (name, count) = (&service.name, most_roles(&service));
         if count > MAX_ROLES {
             return Err(format!(
                 "the service {name:?} has {count} roles, and across machines the limit is {MAX_ROLES}"
             ));
         }
-        let protocol = Protocol::of(contract, &service);
+        let protocol = Protocol::of(contracts, &service).ok_or("the service's protocol is missing")?;
         let place =
             |role| protocol.place_of(role).ok_or_else(|| format!("a role of the service {name:?} is not in its cast"));
         let (place, acceptor) = (place(role)?, place(Role::from_word(service.acceptor))?);
         Ok(Seat {
             terms: Terms::of(&protocol, acceptor, &service),
             prefix: format!("mpds.{}", token(name)),
-            members: protocol.contract.cast.members.iter().map(|member| token(&member.name)).collect(),
+            members: protocol.contract().cast.members.iter().map(|member| token(&member.name)).collect(),
             address: process.to_owned() + &new_id()[..8],
             process: process.into(),
             service,

@@ -45,7 +45,8 @@ impl<'a> Claims<'a> {
         parts.iter().try_for_each(|&part| self.equals(fact, part, scope, Static::Bool(true)))
     }
 
-    fn equals(&mut self, source: NodeId, term: NodeId, scope: &Scope, value: Static) -> Result<(), String> {
+    /// Claims that a term has a value. A violation quotes `source`.
+    pub fn equals(&mut self, source: NodeId, term: NodeId, scope: &Scope, value: Static) -> Result<(), String> {
         if self.decide(source, term, scope, &value)? {
             return self.decide_latest();
         }
@@ -142,7 +143,7 @@ impl<'a> Claims<'a> {
             (Op::Bool, Static::Bool(value)) => format!("{value} is not a `{text}`"),
             (Op::Array, Static::Int(length)) => format!("an array of {length} is not an `{text}`"),
             (Op::Bytes, Static::Int(length)) => format!("{length} bytes are not a `{text}`"),
-            (Op::Data(_), _) => format!("the value is not a `{text}`"),
+            (Op::Data(_) | Op::Service(_), _) => format!("the value is not a `{text}`"),
             _ => format!("`{text}` is false"),
         })
     }

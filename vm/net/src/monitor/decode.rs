@@ -2,8 +2,9 @@
 
 use super::claims::{Claims, Origin};
 use super::scope::{Scope, Static};
-use super::{MAX_DEPTH, Protocol, Step};
+use super::{MAX_DEPTH, Protocol, Step, service};
 use mpds_contract::{Constructor, NodeId, Op};
+use mpds_library::map_of;
 use mpds_runtime::{Value, Worker};
 use rmp::{Marker, decode as unpack};
 
@@ -11,6 +12,9 @@ use rmp::{Marker, decode as unpack};
 enum Shape<'a> {
     Tuple(&'a [NodeId]),
     Array(NodeId, usize),
+    /// The types of its keys and values, and the number of entries.
+    Map(&'a [NodeId], usize),
+    Set(NodeId, usize),
     Record(u16, &'a Constructor),
 }
 
@@ -54,12 +58,13 @@ impl<'a> Decoder<'a> {
             let index = self.values.len() - first;
             let next = match *shape {
                 Shape::Tuple(types) => types.get(index).copied(),
-                Shape::Array(element, length) => (index < length).then_some(element),
+                Shape::Array(element, length) | Shape::Set(element, length) => (index < length).then_some(element),
+                Shape::Map(types, length) => (index / 2 < length).then(|| types[index % 2]),
                 Shape::Record(_, constructor) => constructor.fields.get(index).map(|field| field.1),
             };
             match next {
                 Some(ty) => self.read(worker, ty, scope.clone())?,
-                None => self.close(worker),
+                None => self.close(worker)?,
             }
         }
         if !self.input.is_empty() {
@@ -117,6 +122,19 @@ impl<'a> Decoder<'a> {
                 }
                 Value::atom(tag.into())
             }
+            Op::Map => {
+                let length = unpack::read_map_len(&mut self.input).map_err(|_| mismatch())?;
+                return self.begin(Shape::Map(&node.args, length as usize), scope);
+            }
+            Op::Set => {
+                let length = self.length().ok_or_else(mismatch)?;
+                return self.begin(Shape::Set(node.args[0], length), scope);
+            }
+            Op::Service(number) => {
+                let service = service::read(self.protocol, number, &mut self.input).ok_or_else(mismatch)?;
+                service::claim(self.protocol, &mut self.claims, ty, &scope, &service)?;
+                worker.service_of(service)
+            }
             _ => return Err("its type is not known".into()),
         };
         self.values.push(value);
@@ -134,7 +152,7 @@ impl<'a> Decoder<'a> {
     fn constructor(&mut self, data: u32) -> Option<(u16, &'a Constructor)> {
         let length = self.length()?;
         let tag: u16 = unpack::read_int(&mut self.input).ok()?;
-        let constructor = self.protocol.contract.data[data as usize].constructors.get(usize::from(tag))?;
+        let constructor = self.protocol.contract().data[data as usize].constructors.get(usize::from(tag))?;
         (length == 1 + constructor.fields.len()).then_some((tag, constructor))
     }
 
@@ -142,7 +160,7 @@ impl<'a> Decoder<'a> {
         let fields = match shape {
             Shape::Tuple(types) => types.len(),
             Shape::Record(_, constructor) => constructor.fields.len(),
-            Shape::Array(..) => 0,
+            Shape::Array(..) | Shape::Map(..) | Shape::Set(..) => 0,
         };
         if fields > u8::MAX.into() {
             return Err(format!("no value can have {fields} fields"));
@@ -155,16 +173,27 @@ impl<'a> Decoder<'a> {
     }
 
     /// Makes the innermost open value out of its parts.
-    fn close(&mut self, worker: &mut Worker) {
+    fn close(&mut self, worker: &mut Worker) -> Result<(), String> {
         let Open { shape, first, .. } = self.open.pop().expect("the caller has seen it");
         let parts = &self.values[first..];
         let value = match shape {
             Shape::Array(..) => worker.array(parts),
             Shape::Tuple(_) => record(worker, 0, parts),
             Shape::Record(tag, _) => record(worker, tag, parts),
+            Shape::Map(..) => map_of(worker, parts).ok_or("a map has a key twice")?,
+            Shape::Set(..) => {
+                let entries: Vec<Value> = parts.iter().flat_map(|&member| [member, Value::UNIT]).collect();
+                let members = map_of(worker, &entries).ok_or("a set has a member twice")?;
+                worker.record(0, 1, &[members.0])
+            }
         };
+        // These take references of their own.
+        if matches!(shape, Shape::Map(..) | Shape::Set(..)) {
+            parts.iter().for_each(|&part| worker.release(part));
+        }
         self.values.truncate(first);
         self.values.push(value);
+        Ok(())
     }
 }
 
@@ -190,6 +219,7 @@ fn describe(mut bytes: &[u8]) -> String {
         F64 => "a float".into(),
         FixStr(_) | Str8 | Str16 | Str32 => "a string".into(),
         Bin8 | Bin16 | Bin32 => "binary data".into(),
-        _ => "a map or an extension".into(),
+        FixMap(_) | Map16 | Map32 => "a map".into(),
+        _ => "an extension".into(),
     }
 }

@@ -2,8 +2,9 @@
 
 use super::claims::{Claims, Origin};
 use super::scope::{Scope, Static};
-use super::{MAX_DEPTH, Protocol, Step};
+use super::{MAX_DEPTH, Protocol, Step, service};
 use mpds_contract::{NodeId, Op};
+use mpds_library::map_entries;
 use mpds_runtime::{Elements, Value, Worker};
 use rmp::encode as pack;
 
@@ -137,7 +138,7 @@ impl Encoder<'_> {
             }
             Op::Data(data) => {
                 let constructor =
-                    &self.protocol.contract.data[data as usize].constructors[value.constructor() as usize];
+                    &self.protocol.contract().data[data as usize].constructors[value.constructor() as usize];
                 _ = pack::write_array_len(self.out, 1 + constructor.fields.len() as u32);
                 _ = pack::write_uint(self.out, value.constructor().into());
                 let (scope, first) = (self.claims.construct(ty, &scope, constructor)?, self.pending.len());
@@ -146,6 +147,28 @@ impl Encoder<'_> {
                     self.pending.push(Pending { part, ty, scope: scope.clone(), depth });
                 }
                 self.pending[first..].reverse();
+            }
+            Op::Map | Op::Set => {
+                // A set is a record that holds a map of its members.
+                let is_map = node.op == Op::Map;
+                let entries = map_entries(if is_map { value } else { Value(value.word(0)) });
+                self.make_room(entries.len())?;
+                let count = entries.len() as u32;
+                _ = if is_map { pack::write_map_len(self.out, count) } else { pack::write_array_len(self.out, count) };
+                for (key, value) in entries.rev() {
+                    self.pending.extend(node.args.iter().zip([key, value]).rev().map(|(&ty, part)| Pending {
+                        part: Part::One(Stored(part.0, Storage::Value)),
+                        ty,
+                        scope: scope.clone(),
+                        depth,
+                    }));
+                }
+            }
+            Op::Service(number) => {
+                let service = value.as_service();
+                self.make_room(service.name.len())?;
+                service::write(self.protocol, number, service, self.out)?;
+                service::claim(self.protocol, &mut self.claims, ty, &scope, service)?;
             }
             _ => return Err("its type is not known".into()),
         }

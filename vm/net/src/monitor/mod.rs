@@ -7,6 +7,7 @@ mod claims;
 mod decode;
 mod encode;
 mod scope;
+mod service;
 mod sets;
 mod statics;
 mod steps;
@@ -14,6 +15,7 @@ mod steps;
 pub use claims::Origin;
 pub use decode::decode;
 pub use encode::encode;
+pub use service::{MAX_ROLES, family_sizes, is_private, most_roles};
 pub use statics::Protocol;
 pub use steps::{Step, Walk};
 

@@ -12,8 +12,12 @@ fn point(role: Role) -> (u32, i128) {
 
 impl RoleSet {
     pub fn of(roles: impl IntoIterator<Item = Role>) -> RoleSet {
-        let single = |(place, index): (u32, i128)| RoleSet::slice(place, index, index.saturating_add(1));
-        roles.into_iter().fold(RoleSet::default(), |set, role| set.combine(&single(point(role)), |a, b| a || b))
+        let mut points: Vec<_> = roles.into_iter().map(point).collect();
+        points.sort();
+        points.dedup();
+        let runs = points.chunk_by(|left, right| left.0 == right.0 && left.1 + 1 == right.1);
+        let edges = |run: &[(u32, i128)]| [run[0], (run[0].0, run[0].1.saturating_add(run.len() as i128))];
+        RoleSet(runs.flat_map(edges).collect())
     }
 
     pub fn slice(place: u32, lo: i128, hi: i128) -> RoleSet {

@@ -1,8 +1,9 @@
 //! Evaluates the statics of a contract.
 
 use super::scope::{Linear, Scope, Static};
+use super::service::statics_of;
 use super::sets::RoleSet;
-use mpds_contract::{Contract, Node, NodeId, Op, Role, Sort};
+use mpds_contract::{Contract, Node, NodeId, Op, Role};
 use mpds_runtime::Service;
 use std::sync::Arc;
 
@@ -11,27 +12,26 @@ const MAX_NESTING: u32 = 500;
 
 /// A contract at the values of its statics.
 pub struct Protocol {
-    pub contract: Arc<Contract>,
+    /// The module's, and the number of this one.
+    pub contracts: Arc<[Contract]>,
+    number: usize,
     pub statics: Scope,
     /// The cast, in order.
     pub roles: Vec<Role>,
-    all: Arc<RoleSet>,
 }
 
 impl Protocol {
-    pub fn of(contract: Arc<Contract>, service: &Service) -> Protocol {
-        let mut roles: Vec<Role> = service.cast.iter().map(Role::from_word).collect();
+    /// `None` if the module has no such contract.
+    pub fn of(contracts: Arc<[Contract]>, service: &Service) -> Option<Protocol> {
+        let (number, mut roles) = (service.protocol as usize, Vec::from_iter(service.cast.iter().map(Role::from_word)));
         roles.sort();
-        let value = |(sort, value): (&Sort, &mpds_runtime::Static)| match (sort, value) {
-            (_, mpds_runtime::Static::Roles(set)) => {
-                Static::Set(Arc::new(RoleSet::of(set.iter().map(Role::from_word))))
-            }
-            (Sort::Bool, &mpds_runtime::Static::Int(truth)) => Static::Bool(truth != 0),
-            (Sort::Role, &mpds_runtime::Static::Int(word)) => Static::Role(Role::from_word(word)),
-            (_, &mpds_runtime::Static::Int(number)) => Static::Int(number.into()),
-        };
-        let statics = Scope::of(contract.statics.iter().zip(&service.statics).map(value));
-        Protocol { contract, statics, all: Arc::new(RoleSet::of(roles.iter().copied())), roles }
+        let statics = Scope::of(statics_of(contracts.get(number)?, service));
+        Some(Protocol { contracts, number, statics, roles })
+    }
+
+    #[inline]
+    pub fn contract(&self) -> &Contract {
+        &self.contracts[self.number]
     }
 
     pub fn place_of(&self, role: Role) -> Option<usize> {
@@ -40,11 +40,11 @@ impl Protocol {
 
     #[inline]
     pub fn node(&self, id: NodeId) -> &Node {
-        &self.contract[id]
+        &self.contract()[id]
     }
 
     pub fn role_name(&self, role: Role) -> String {
-        self.contract.cast.role_name(role)
+        self.contract().cast.role_name(role)
     }
 
     /// Looks through variables and applications, to the type or the steps that they stand for.
@@ -123,7 +123,6 @@ impl Protocol {
             },
             Op::SetOf => Static::Set(Arc::new(RoleSet::of((0..args.len()).map(role).collect::<Option<Vec<_>>>()?))),
             Op::Slice(place) => Static::Set(Arc::new(RoleSet::slice(*place, int(0)?, int(1)?))),
-            Op::All => Static::Set(self.all.clone()),
             Op::Union => combined(|left, right| left || right)?,
             Op::Intersection => combined(|left, right| left && right)?,
             Op::Difference => combined(|left, right| left && !right)?,

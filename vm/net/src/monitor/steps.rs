@@ -45,7 +45,7 @@ pub struct Walk {
 
 impl Walk {
     pub fn new(protocol: &Protocol, me: Role) -> Walk {
-        Walk { me, pending: vec![(Pending::One(protocol.contract.steps), protocol.statics.clone())] }
+        Walk { me, pending: vec![(Pending::One(protocol.contract().steps), protocol.statics.clone())] }
     }
 
     /// The next step in which this role has a part, or `None` if that is still far off.
@@ -92,7 +92,7 @@ impl Walk {
         let arg = |index: usize| protocol.evaluate(args[index], &scope);
         let unseen = || format!("{UNSEEN}, at `{text}`");
         let role = |value| match value {
-            Static::Role(role) if role.index.is_none() || protocol.place_of(role).is_some() => Ok(role),
+            Static::Role(role) if protocol.place_of(role).is_some() => Ok(role),
             Static::Role(role) => Err(format!("{} is not in the cast, at `{text}`", protocol.role_name(role))),
             _ => Err(unseen()),
         };
@@ -116,7 +116,7 @@ impl Walk {
                 if self.pending.len().max(scope.height()) > MAX_PENDING {
                     return Err(format!("the protocol has nested more than {MAX_PENDING} deep"));
                 }
-                self.push(protocol.contract.protocols[*index as usize], scope);
+                self.push(protocol.contract().protocols[*index as usize], scope);
             }
             Op::Pick(sort) => {
                 let picked = Static::hidden(*sort, self.may_be(&arg(0)));
@@ -174,7 +174,7 @@ impl Walk {
                     if let Some(last) = earlier().next_back() {
                         values.iter_mut().zip(last).for_each(|(new, old)| blur_if_changed(new, old));
                     }
-                    pending.push((protocol.contract.protocols[*index as usize], Scope::of(values.iter().cloned())));
+                    pending.push((protocol.contract().protocols[*index as usize], Scope::of(values.iter().cloned())));
                     entered.push((*index, values));
                 }
                 _ => return true,

@@ -82,14 +82,16 @@ impl Worker {
         statics: impl Iterator<Item = (Value, bool)>,
     ) -> Value {
         let (name, cast) = (name.as_str().into(), RoleSet::of(cast).into_owned());
-        // A complement reaches beyond the cast, and must equal the same roles written out.
         let of = |(value, is_set): (Value, bool)| match is_set {
-            true => Static::Roles(RoleSet::of(value).intersection(&cast)),
+            true => Static::Roles(RoleSet::of(value).into_owned()),
             false => Static::Int(value.as_int()),
         };
         let statics = statics.map(of).collect();
-        let service = Arc::new(Service { name, protocol, cast, acceptor, statics });
-        self.opaque(Handle { service, meeting: OnceLock::new() })
+        self.service_of(Service { name, protocol, cast, acceptor, statics })
+    }
+
+    pub fn service_of(&mut self, service: Service) -> Value {
+        self.opaque(Handle { service: Arc::new(service), meeting: OnceLock::new() })
     }
 
     /// Takes over the closure. It never waits.
