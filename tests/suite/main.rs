@@ -5,6 +5,7 @@ mod support;
 mod bytecode;
 mod checker;
 mod compile;
+mod contracts;
 mod editors;
 mod engines;
 mod instructions;

@@ -5,6 +5,10 @@ use super::server::PATIENCE;
 use async_nats::{Client, Subscriber};
 use futures_util::StreamExt;
 use serde_json::{Value, json};
+use std::pin::pin;
+use std::time::{Duration, Instant};
+
+const TICK: Duration = Duration::from_millis(500);
 
 fn item(kind: u8, body: &[u8]) -> Vec<u8> {
     [&[kind][..], &(body.len() as u32).to_be_bytes(), body].concat()
@@ -57,9 +61,14 @@ impl Liar {
     async fn meet(&mut self) -> String {
         self.made += 1;
         self.announce(1).await;
-        let mut held = None;
+        let (mut held, start) = (None, Instant::now());
         loop {
-            let Ok(notice) = serde_json::from_slice::<Value>(&next(&mut self.inbox).await.payload) else { continue };
+            let Ok(heard) = tokio::time::timeout(TICK, self.inbox.next()).await else {
+                assert!(start.elapsed() < PATIENCE, "no session has formed");
+                self.announce(held.is_none().into()).await;
+                continue;
+            };
+            let Ok(notice) = serde_json::from_slice::<Value>(&heard.unwrap().payload) else { continue };
             if notice["type"] == "invite" {
                 self.announce(0).await;
                 let hold = json!({"type": "hold", "session": notice["session"], "role": 1});
@@ -97,9 +106,9 @@ impl Liar {
 }
 
 /// Gives the test a way to read the server's next line. That blocks, so another thread runs the connection.
-fn with_liar(test: impl AsyncFnOnce(&mut Liar, &dyn Fn() -> String)) {
+fn with_liar(program: &str, test: impl AsyncFnOnce(&mut Liar, &dyn Fn() -> String)) {
     let server = Server::start("");
-    let host = server.run("strict", &[]);
+    let host = server.run(program, &[]);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
     std::thread::scope(|scope| {
@@ -137,9 +146,20 @@ fn each_lie_fails_its_session_alone_and_is_named() {
         (chosen("Chain", &[0x91, 0]), "Vec(n)", "`n == 0` is false"),
         (chosen("Chain", &[0x91, 2]), "Vec(n)", "is not of the type `Vec(n)`"),
         (chosen("Deep", &deep), "List(())", "it nests more than 2097152 deep"),
+        (chosen("Table", b"\x81\xA1a\x00"), "Map(", "`x != 0` is false"),
+        (chosen("Table", b"\x82\xA1a\x01\xA1a\x02"), "Map(", "a map has a key twice"),
+        (chosen("Table", b"\x81\x01\x01"), "Map(", "1 is not of the type `String`"),
+        (chosen("Table", b"\xDF\xFF\xFF\xFF\xFF\xA1a"), "Map(", "nothing is not of the type"),
+        (chosen("Members", &[0x92, 1, 0xCC, 1]), "Set(Int)", "a set has a member twice"),
+        (chosen("Refer", b"\x94\xA1s\x00\x91\x02\x92\x03\x91\x00"), "Service(", "the value is not a `Service("),
+        (chosen("Refer", b"\x94\xA1s\x00\x91\x03\x92\x02\x91\x00"), "Service(", "the value is not a `Service("),
+        (chosen("Refer", b"\x94\xA1s\x00\x91\x03\x92\x03\x90"), "Service(", "the value is not a `Service("),
+        (chosen("Refer", b"\x94\xA1s\x01\x91\x03\x92\x03\x91\x00"), "Service(", "is not of the type"),
+        (chosen("Refer", b"\x94\xA1s\x00\x91\xCD\xFF\xFF\x92\x03\x91\x00"), "Service(", "is not of the type"),
+        (chosen("Refer", b"\x94\xA1\0\x00\x91\x03\x92\x03\x91\x00"), "Service(", "stays within its process"),
         ([chosen("Text", b"\xA0"), message(&[1])].concat(), "`end at Client`", "more bytes follow the end"),
     ];
-    with_liar(async |liar, verdict| {
+    with_liar("strict", async |liar, verdict| {
         for (stream, step, problem) in lies {
             liar.tell(&stream).await;
             let verdict = verdict();
@@ -153,8 +173,52 @@ fn each_lie_fails_its_session_alone_and_is_named() {
 }
 
 #[test]
+fn nothing_is_believed_because_a_third_party_would_have_checked_it() {
+    with_liar("hearsay", async |liar, verdict| {
+        for (count, size, expected) in [(0xFF, 1, "`n >= 0` is false"), (1, 0, "in all` is false"), (1, 1, "served 150")] {
+            liar.tell(&[message(&[0x92, 0, count]), message(&[size]), message(&[0]), item(3, b"")].concat()).await;
+            let verdict = verdict();
+            assert!(verdict.ends_with(expected), "{verdict}");
+        }
+    });
+}
+
+#[test]
+fn a_requester_that_never_holds_keeps_nobody_waiting() {
+    for declines in [false, true] {
+        with_liar("strict", async |liar, verdict| {
+            let (client, open) = (liar.client.clone(), liar.open.clone());
+            let mut invitations = client.subscribe("mpds.strict.Server.Client.idler.meet").await.unwrap();
+            let mut want = open.clone();
+            (want["address"], want["role"], want["made"], want["waiting"]) = (json!("idler"), json!(1), json!(1u64 << 40), json!(1u64 << 40));
+            let announce = async move |client: &Client| {
+                client.publish("mpds.strict.Client.all.want", want.to_string().into()).await.unwrap();
+            };
+            announce(&client).await;
+            let first = next(&mut invitations).await;
+            let idle = async {
+                let mut invitation = first;
+                loop {
+                    let notice: Value = serde_json::from_slice(&invitation.payload).unwrap();
+                    if declines {
+                        let decline = json!({"type": "decline", "session": notice["session"], "role": 1});
+                        let subject = format!("mpds.strict.Client.Server.{}.meet", open["address"].as_str().unwrap());
+                        client.publish(subject, decline.to_string().into()).await.unwrap();
+                    }
+                    announce(&client).await;
+                    invitation = next(&mut invitations).await;
+                }
+            };
+            let honest = chosen("Text", b"\xA0");
+            futures_util::future::select(pin!(idle), pin!(liar.tell(&honest))).await;
+            assert_eq!(verdict(), "served 33");
+        });
+    }
+}
+
+#[test]
 fn frames_count_once_and_in_order_however_they_arrive() {
-    with_liar(async |liar, verdict| {
+    with_liar("strict", async |liar, verdict| {
         let (session, stream) = (liar.meet().await, chosen("Chain", &[0x93, 1, 5, 0x93, 1, 6, 0x93, 1, 7, 0x91, 0]));
         for (start, end) in [(8, 12), (0, 6), (0, 6), (3, 9), (20, 25), (9, stream.len())] {
             liar.frame(&session, 0, start as u64, &stream[start..end]).await;
@@ -169,9 +233,13 @@ fn frames_count_once_and_in_order_however_they_arrive() {
 
 #[test]
 fn noise_and_damaged_values_never_stop_the_server() {
-    let honest =
-        [chosen("Index", &[0x92, 0x93, 7, 8, 9, 2]), chosen("Chain", &[0x93, 1, 5, 0x93, 1, 6, 0x93, 1, 7, 0x91, 0])];
-    with_liar(async |liar, verdict| {
+    let honest = [
+        chosen("Index", &[0x92, 0x93, 7, 8, 9, 2]),
+        chosen("Chain", &[0x93, 1, 5, 0x93, 1, 6, 0x93, 1, 7, 0x91, 0]),
+        chosen("Table", b"\x82\xA1a\x01\xA1b\x02"),
+        chosen("Refer", b"\x94\xA1s\x00\x91\x03\x92\x03\x91\x00"),
+    ];
+    with_liar("strict", async |liar, verdict| {
         for subject in [
             "all.want",
             "all.open",
@@ -200,7 +268,9 @@ fn noise_and_damaged_values_never_stop_the_server() {
                 );
             }
         }
-        liar.tell(&honest[0]).await;
-        assert_eq!(verdict(), "served 9");
+        for (stream, result) in honest.iter().zip([9, 5, 50, 33]) {
+            liar.tell(stream).await;
+            assert_eq!(verdict(), format!("served {result}"));
+        }
     });
 }

@@ -30,7 +30,8 @@ fn every_kind_of_value_arrives_as_it_does_in_one_process() {
     let server = Server::start("");
     let (here, there) = (server.run("values", &["here"]), server.run("values", &["there"]));
     let expected = "true true 0.25 -9223372036854775808 9223372036854775807\n-200 true false\n1.5\n-0.0\n\
-        row of 0\nrow of 2\n499999500000\n00ff80\nab.\ncaught\n";
+        row of 0\nrow of 2\n499999500000\n00ff80\nab.\ncaught\n\
+        true false\na key that is not short: 1\nb: 0\n2 true false\nmet\n";
     assert_eq!(here.finish().success(), expected);
     there.finish().success();
     assert_eq!(start(&[], "values", &["both"]).finish().success(), expected);
