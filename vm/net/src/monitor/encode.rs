@@ -157,7 +157,7 @@ impl Encoder<'_> {
                 _ = if is_map { pack::write_map_len(self.out, count) } else { pack::write_array_len(self.out, count) };
                 for (key, value) in entries.rev() {
                     self.pending.extend(node.args.iter().zip([key, value]).rev().map(|(&ty, part)| Pending {
-                        part: Part::One(Stored(part.0, Storage::Value)),
+                        part: Part::One(Stored(part.0, Elements::Values)),
                         ty,
                         scope: scope.clone(),
                         depth,
