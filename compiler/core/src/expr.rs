@@ -255,7 +255,7 @@ pub enum Primitive {
     SetComplement,
     /// `[set, role]`
     SetContains,
-    /// `[sizes..]`, one for each family. A negative size is 0.
+    /// `[sizes..]`, one for each family. A negative size is 0. It is also the set of all its roles.
     Cast(CastId),
 }
 

@@ -175,7 +175,9 @@ fn each_lie_fails_its_session_alone_and_is_named() {
 #[test]
 fn nothing_is_believed_because_a_third_party_would_have_checked_it() {
     with_liar("hearsay", async |liar, verdict| {
-        for (count, size, expected) in [(0xFF, 1, "`n >= 0` is false"), (1, 0, "in all` is false"), (1, 1, "served 150")] {
+        for (count, size, expected) in
+            [(0xFF, 1, "`n >= 0` is false"), (1, 0, "in all` is false"), (1, 1, "served 150")]
+        {
             liar.tell(&[message(&[0x92, 0, count]), message(&[size]), message(&[0]), item(3, b"")].concat()).await;
             let verdict = verdict();
             assert!(verdict.ends_with(expected), "{verdict}");
@@ -190,7 +192,8 @@ fn a_requester_that_never_holds_keeps_nobody_waiting() {
             let (client, open) = (liar.client.clone(), liar.open.clone());
             let mut invitations = client.subscribe("mpds.strict.Server.Client.idler.meet").await.unwrap();
             let mut want = open.clone();
-            (want["address"], want["role"], want["made"], want["waiting"]) = (json!("idler"), json!(1), json!(1u64 << 40), json!(1u64 << 40));
+            (want["address"], want["role"], want["made"], want["waiting"]) =
+                (json!("idler"), json!(1), json!(1u64 << 40), json!(1u64 << 40));
             let announce = async move |client: &Client| {
                 client.publish("mpds.strict.Client.all.want", want.to_string().into()).await.unwrap();
             };

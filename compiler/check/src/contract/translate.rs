@@ -197,7 +197,8 @@ impl<'g, 'a> Translator<'g, 'a> {
             _ if variable.symbol().is_some_and(|symbol| self.bound.contains(&symbol.id)) => {
                 let message = format!("the protocol of a service cannot depend on `{name}` in this way");
                 let error = ill_formed(self.step, self.group.span, message);
-                let error = error.note("a service in a payload, and the cast of `all` or `~`, must be known in advance");
+                let error =
+                    error.note("a service in a payload, and the cast of `all` or `~`, must be known in advance");
                 Err(Box::new(error.help(format!("make `{name}` a parameter of a declared protocol"))))
             }
             _ => Err(self.refuse_unknown(variable)),

@@ -4,6 +4,7 @@ mod data;
 mod definitions;
 mod graph;
 mod protocols;
+mod stopping;
 
 pub use definitions::{Constructor, Header};
 pub use graph::components;

@@ -1,5 +1,6 @@
 //! How control can flow through each protocol, whatever its conditions turn out to be.
 
+use super::stopping::never_runs_out;
 use super::{Globals, graph};
 use crate::logic::Facts;
 use crate::term::{Head, ItemId, Sort, Term};
@@ -45,6 +46,7 @@ pub(super) struct Summary {
 const VARIABLE_FLOWS: [Flow; 3] = [Flow { falls_through: false, silent: false, ends: false }, MESSAGE, EMPTY];
 
 struct Walk<'w> {
+    globals: &'w Globals<'w>,
     table: &'w [Summary],
     variable: Flow,
     facts: &'w mut Facts,
@@ -55,8 +57,8 @@ struct Walk<'w> {
 }
 
 impl<'w> Walk<'w> {
-    fn new(table: &'w [Summary], variable: Flow, facts: &'w mut Facts) -> Walk<'w> {
-        Walk { table, variable, facts, reached: Vec::new(), exposes_variable: false, hopeful: false }
+    fn new(globals: &'w Globals, table: &'w [Summary], variable: Flow, facts: &'w mut Facts) -> Walk<'w> {
+        Walk { globals, table, variable, facts, reached: Vec::new(), exposes_variable: false, hopeful: false }
     }
 
     fn steps(&mut self, session: &Term, silent_so_far: bool) -> Flow {
@@ -98,20 +100,31 @@ impl<'w> Walk<'w> {
             Head::Named(protocol) => {
                 let summary = self.table[protocol.id.0 as usize];
                 self.reached.extend(silent_so_far.then_some(protocol.id.0 as usize));
-                let mut passed = Flow::default();
-                for arg in steps_among(step.args()) {
-                    passed = passed.or(self.steps(arg, silent_so_far && summary.exposes_variable));
+                let (mut passed, mut stopping) = (Flow::default(), vec![false; step.args().len()]);
+                for (arg, stops) in step.args().iter().zip(&mut stopping).filter(|(arg, _)| gives_steps(arg)) {
+                    let flow = self.steps(arg, silent_so_far && summary.exposes_variable);
+                    (passed, *stops) = (passed.or(flow), !flow.falls_through && arg.sort() == Some(Sort::SType));
                 }
                 self.hopeful |= summary.hopeful;
                 let flow = summary.flows[usize::from(passed.falls_through) + usize::from(passed.silent)];
-                if summary.hopeful && self.variable == EMPTY { summary.flows[2].or(MESSAGE) } else { flow }
+                if summary.hopeful && self.variable == EMPTY {
+                    return summary.flows[2].or(MESSAGE);
+                }
+                let is_mixed = passed.falls_through && stopping.contains(&true);
+                match is_mixed && flow.falls_through && never_runs_out(self.globals, protocol.id, stopping) {
+                    true => Flow { ends: flow.ends, ..Flow::default() },
+                    false => flow,
+                }
             }
             Head::Error => Flow::default(),
             _ => {
                 self.exposes_variable |= silent_so_far;
                 // A static function may begin with any of its arguments.
                 if *step.head() == Head::Apply {
-                    steps_among(&step.args()[1..]).for_each(|arg| _ = self.steps(arg, silent_so_far));
+                    step.args()[1..]
+                        .iter()
+                        .filter(|arg| gives_steps(arg))
+                        .for_each(|arg| _ = self.steps(arg, silent_so_far));
                 }
                 self.variable
             }
@@ -126,8 +139,8 @@ fn yields_steps(sort: &Sort) -> bool {
     }
 }
 
-fn steps_among(args: &[Term]) -> impl Iterator<Item = &Term> {
-    args.iter().filter(|arg| arg.sort().as_ref().is_some_and(yields_steps))
+fn gives_steps(arg: &Term) -> bool {
+    arg.sort().as_ref().is_some_and(yields_steps)
 }
 
 fn protocols_named_in(term: &Term, found: &mut Vec<usize>) {
@@ -147,7 +160,7 @@ impl Globals<'_> {
     /// A variable counts as never running out of steps or, if `variables_may_be_empty`, as doing so.
     pub fn flow(&self, session: &Term, variables_may_be_empty: bool, facts: &mut Facts) -> Flow {
         let variable = if variables_may_be_empty { EMPTY } else { VARIABLE_FLOWS[0] };
-        Walk::new(self.protocol_summaries(), variable, facts).steps(session, false)
+        Walk::new(self, self.protocol_summaries(), variable, facts).steps(session, false)
     }
 
     /// The steps that a `Named` node stands for.
@@ -182,7 +195,7 @@ impl Globals<'_> {
             facts.assume(&self.known_header(id).requires);
             let mut summary = table[index];
             for (flow, variable) in summary.flows.iter_mut().zip(VARIABLE_FLOWS) {
-                let mut walk = Walk::new(&table, variable, &mut facts);
+                let mut walk = Walk::new(self, &table, variable, &mut facts);
                 *flow = flow.or(walk.steps(self.steps(id), true));
                 summary.exposes_variable |= walk.exposes_variable;
                 summary.hopeful |= walk.hopeful;

@@ -15,7 +15,7 @@ mod symbols;
 mod types;
 
 pub use print::Printer;
-pub use roles::{CastInfo, CastMember, Members};
+pub use roles::{CastInfo, Members};
 pub use sessions::{Front, Suspended};
 pub use signature::{Param, Passing, Signature};
 pub use substitute::Substitution;

@@ -28,6 +28,9 @@ pub fn apply<'p>(machine: &Machine, operator: Primitive, operands: &[Value<'p>])
         (SetSlice(member), &[Int(lo), Int(hi)]) => set(Set::Slice { member, lo, hi }),
         (SetUnion, [Value::Set(a), Value::Set(b)]) => set(Set::Union(a.clone(), b.clone())),
         (SetIntersection, [Value::Set(a), Value::Set(b)]) => set(Set::Intersection(a.clone(), b.clone())),
+        (SetIntersection, [Value::Set(a), Value::Cast(all)]) => {
+            set(Set::Intersection(a.clone(), Rc::new(Set::Of(all.to_vec()))))
+        }
         (SetComplement, [Value::Set(inner)]) => set(Set::Complement(inner.clone())),
         (SetContains, [Value::Set(roles), Int(role)]) => Bool(roles.contains(*role)),
         (Cast(cast), _) => {

@@ -7,9 +7,9 @@ use mpds_runtime::{Elements, Value, Worker};
 pub fn find(function: &str) -> Option<Binding> {
     Some(match function {
         "sort" => bind(sort),
-        "join" => bind(|worker: &mut Worker, parts: Value, separator: Data| {
-            room::join(worker, strings(parts), separator)
-        }),
+        "join" => {
+            bind(|worker: &mut Worker, parts: Value, separator: Data| room::join(worker, strings(parts), separator))
+        }
         _ => return None,
     })
 }

@@ -22,7 +22,8 @@ pub fn find(function: &str) -> Option<Binding> {
         "trim_start" => bind(|text: Text| text.trim_start()),
         "trim_end" => bind(|text: Text| text.trim_end()),
         "replace" => bind(|worker: &mut Worker, text: Text, old: Text, new: Data| {
- room::join(worker, text.split(old).map(str::as_bytes), new) }),
+            room::join(worker, text.split(old).map(str::as_bytes), new)
+        }),
         "repeat" => bind(repeat),
         "to_lower" => bind(|text: Text| text.to_lowercase()),
         "to_upper" => bind(|text: Text| text.to_uppercase()),
