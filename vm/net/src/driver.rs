@@ -1,8 +1,8 @@
 //! Decides which OS thread does the connection's I/O.
 //!
 //! Waking another thread costs as much as a trip through the broker. So a worker with nothing to do sleeps in the
-//! connection's event loop, and then itself runs the thread that a message wakes. A standby thread takes over only when
-//! no worker has come for a while.
+//! connection's event loop, and then itself runs the thread that a message wakes. Busy workers look in at each tick. A standby
+//! thread takes over only when no worker has come for a while, as when all are in a long built-in.
 
 use mpds_runtime::Poller;
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -12,9 +12,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Notify;
+use tokio::task::yield_now;
 
-/// While all workers compute, a message is held up by at most two of these.
-const PATIENCE: Duration = Duration::from_millis(1);
+/// While no worker comes, a message is held up by at most two of these. Each costs a wake-up.
+const PATIENCE: Duration = Duration::from_millis(20);
 
 pub struct Driver {
     runtime: Runtime,
@@ -27,8 +28,9 @@ pub struct Driver {
 
 #[derive(Default)]
 struct Turn {
-    worker_drives: bool,
-    /// How often a worker has begun to.
+    /// How many drive, or wait for their turn to.
+    workers: usize,
+    /// How often a worker has come.
     visits: u64,
     standby_drives: bool,
     /// The standby sleeps until the worker leaves, so that an idle VM uses no CPU.
@@ -87,11 +89,11 @@ impl Driver {
         self.recall_standby.notify_one();
     }
 
-    fn drive(&self, until: &Notify) {
+    fn drive(&self, until: impl Future) {
         self.runtime.block_on(async {
             self.bell.drivers.fetch_add(1, SeqCst);
             self.bell.pass_on();
-            until.notified().await;
+            until.await;
             self.bell.drivers.fetch_sub(1, SeqCst);
         });
     }
@@ -104,34 +106,49 @@ impl Driver {
             if turn.visits != visits || turn.stopped {
                 continue;
             }
-            if turn.worker_drives {
+            if turn.workers > 0 {
                 turn.standby_sleeps = true;
                 self.standby_alarm.wait(&mut turn);
                 turn.standby_sleeps = false;
             } else {
                 turn.standby_drives = true;
-                MutexGuard::unlocked(&mut turn, || self.drive(&self.recall_standby));
+                MutexGuard::unlocked(&mut turn, || self.drive(self.recall_standby.notified()));
                 turn.standby_drives = false;
             }
+        }
+    }
+
+    /// Has a worker drive, in the standby's place.
+    fn visit(&self, mut turn: MutexGuard<Turn>, until: impl Future) {
+        (turn.workers, turn.visits) = (turn.workers + 1, turn.visits + 1);
+        if turn.standby_drives {
+            self.recall_standby.notify_one();
+        }
+        MutexGuard::unlocked(&mut turn, || self.drive(until));
+        turn.workers -= 1;
+        if turn.standby_sleeps {
+            self.standby_alarm.notify_one();
         }
     }
 }
 
 impl Poller for Driver {
     fn wait(&self) {
-        let mut turn = self.turn.lock();
-        (turn.worker_drives, turn.visits) = (true, turn.visits + 1);
-        if turn.standby_drives {
-            self.recall_standby.notify_one();
-        }
-        MutexGuard::unlocked(&mut turn, || self.drive(&self.recall_worker));
-        turn.worker_drives = false;
-        if turn.standby_sleeps {
-            self.standby_alarm.notify_one();
-        }
+        self.visit(self.turn.lock(), self.recall_worker.notified());
     }
 
     fn interrupt(&self) {
         self.recall_worker.notify_one();
+    }
+
+    fn glance(&self) {
+        let turn = self.turn.lock();
+        if turn.workers == 0 {
+            // The first round writes and finds what has arrived, and the second hands that on.
+            self.visit(turn, async {
+                yield_now().await;
+                yield_now().await;
+            });
+        }
     }
 }

@@ -6,6 +6,12 @@ use mpds_contract::Op;
 /// The kind, and the length of the body as four bytes.
 pub const HEADER_BYTES: usize = 5;
 
+/// How many more bytes a stream needs to hold its first item, or else the header of that.
+pub fn lacking(stream: &[u8]) -> usize {
+    let length = stream.first_chunk::<HEADER_BYTES>().map_or(0, |&[_, length @ ..]| u32::from_be_bytes(length));
+    (HEADER_BYTES + length as usize).saturating_sub(stream.len())
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Message = 0,

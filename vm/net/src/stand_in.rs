@@ -231,7 +231,7 @@ impl StandIn {
             let stream = &mut self.streams[place];
             let news = self.link.attempt(place, signal, |peer| match peer.has_unread() {
                 true => {
-                    peer.read(stream);
+                    peer.read(stream, item::lacking(stream));
                     Some(None)
                 }
                 false => peer.fate().cloned().map(Some),
@@ -263,7 +263,9 @@ impl StandIn {
         let protocol = &self.seat.protocol;
         let (body, after) = self.streams[place][item::HEADER_BYTES..].split_at(length);
         match &protocol.node(step.node).op {
-            Op::End if body.is_empty() && after.is_empty() => Ok(Value::UNIT),
+            Op::End if body.is_empty() && after.is_empty() && !self.link.with(place, |peer| peer.has_unread()) => {
+                Ok(Value::UNIT)
+            }
             Op::End => Err("more bytes follow the end".into()),
             Op::Choice(labels) => {
                 let label = labels.iter().position(|label| label.as_bytes() == body);

@@ -3,11 +3,13 @@
 use super::frame::{Frame, HEADER_BYTES, Kind};
 use crate::text::printable;
 use bytes::{Buf, Bytes, BytesMut};
+use std::collections::VecDeque;
 
 /// How far a stream may run ahead of its reader. It is also the credit that each side starts with.
 pub const WINDOW: u64 = 512 << 10;
-/// Small enough that one session's large value does not hold up the others on the connection.
-const MAX_BODY: usize = 64 << 10;
+/// The broker copies a message that straddles two of its reads, as a larger one mostly would. And one session's large
+/// value must not hold up the others on the connection.
+const MAX_BODY: usize = 16_000;
 /// However much is lost, this much may be on its way.
 const MIN_FLIGHT: u64 = 4 << 10;
 /// A peer that is silent for this many ticks in a row is lost: after 3.5 to 4 seconds.
@@ -27,7 +29,7 @@ pub enum Fate {
 #[derive(Default)]
 pub struct Peer {
     /// The outgoing stream, from `acknowledged` on.
-    outbox: BytesMut,
+    outbox: VecDeque<u8>,
     acknowledged: u64,
     sent: u64,
     /// The greatest credit that the peer has stated.
@@ -75,7 +77,7 @@ impl Peer {
     }
 
     pub fn write(&mut self, bytes: &[u8]) {
-        self.outbox.extend_from_slice(bytes);
+        self.outbox.extend(bytes);
     }
 
     /// How many written bytes the peer has not confirmed.
@@ -88,11 +90,21 @@ impl Peer {
         self.written() >= self.limit()
     }
 
-    /// Moves what has arrived to the end of `buffer`, which earns the peer new credit.
-    pub fn read(&mut self, buffer: &mut BytesMut) {
-        buffer.extend_from_slice(&self.inbox);
-        self.inbox.clear();
-        self.owes_heartbeat |= self.received - self.read_when_told >= WINDOW / 4;
+    /// Moves what has arrived to the end of `buffer`, which earns the peer new credit. An empty buffer gets it all
+    /// without a copy, so another gets no more than it `lacks`.
+    pub fn read(&mut self, buffer: &mut BytesMut, lacks: usize) {
+        if buffer.is_empty() {
+            std::mem::swap(buffer, &mut self.inbox);
+        } else {
+            let length = lacks.min(self.inbox.len());
+            buffer.extend_from_slice(&self.inbox[..length]);
+            self.inbox.advance(length);
+        }
+        self.owes_heartbeat |= self.read_so_far() - self.read_when_told >= WINDOW / 4;
+    }
+
+    fn read_so_far(&self) -> u64 {
+        self.received - self.inbox.len() as u64
     }
 
     fn written(&self) -> u64 {
@@ -205,13 +217,16 @@ impl Peer {
         let (kind, position, body) = if std::mem::take(&mut self.owes_resend) {
             (Kind::Resend, self.sent, &[][..])
         } else if self.has_frames() {
-            let (position, length) = (self.sent, self.sendable().min(room));
+            let (position, start, (front, back)) =
+                (self.sent, (self.sent - self.acknowledged) as usize, self.outbox.as_slices());
+            let unsent = if start < front.len() { &front[start..] } else { &back[start - front.len()..] };
+            let length = self.sendable().min(room).min(unsent.len());
             self.owes_heartbeat = false;
             self.sent += length as u64;
             let is_held_back =
                 length > 0 && self.flight.is_some() && self.sendable() == 0 && self.sent < self.written();
             let kind = if is_held_back { Kind::Urgent } else { Kind::Data };
-            (kind, position, &self.outbox[(position - self.acknowledged) as usize..][..length])
+            (kind, position, &unsent[..length])
         } else {
             let length = if self.left.is_some() { self.sent } else { self.written() };
             match own.filter(|_| std::mem::take(&mut self.owes_farewell))? {
@@ -219,7 +234,7 @@ impl Peer {
                 _ => (Kind::Done, length, &[][..]),
             }
         };
-        self.read_when_told = self.received - self.inbox.len() as u64;
+        self.read_when_told = self.read_so_far();
         Some(Frame { kind, position, received: self.received, credit: self.read_when_told + WINDOW, body }.to_bytes())
     }
 }
@@ -251,7 +266,7 @@ mod tests {
             };
             while reader.fate().is_none() {
                 carry(&mut writer, Some(&Fate::Done), &mut reader);
-                reader.read(&mut arrived);
+                reader.read(&mut arrived, usize::MAX);
                 carry(&mut reader, None, &mut writer);
             }
             assert_eq!(reader.fate(), Some(&Fate::Done), "seed {seed}");
@@ -268,7 +283,7 @@ mod tests {
             if burst.iter().map(Bytes::len).sum::<usize>() < 20_000 {
                 burst.iter().for_each(|frame| reader.receive(frame));
             }
-            reader.read(&mut arrived);
+            reader.read(&mut arrived, usize::MAX);
             frames(&mut reader, None).iter().for_each(|frame| writer.receive(frame));
             if round % 30 == 0 {
                 writer.tick();
@@ -290,7 +305,7 @@ mod tests {
         };
         assert_eq!(exchange(&mut reader), WINDOW);
         assert_eq!(exchange(&mut reader), WINDOW);
-        reader.read(&mut BytesMut::new());
+        reader.read(&mut BytesMut::new(), 1);
         assert_eq!(exchange(&mut reader), 2 * WINDOW);
     }
 

@@ -11,6 +11,10 @@ use std::time::{Duration, Instant};
 /// A woken thread waits for at most two of these, and each costs a busy worker some microseconds.
 const SLICE: Duration = Duration::from_millis(1);
 
+/// A program that all but sleeps between events needs no ticks, and they would cost it more than its work. So after this
+/// many awakenings in one slice, the next is so many times as long.
+const RESTLESS: u32 = 4;
+
 pub(crate) type TimerKey = (Instant, u64);
 
 #[derive(Default)]
@@ -26,6 +30,8 @@ struct State {
     /// When the timekeeper will next wake by itself.
     planned: Option<Instant>,
     ticking: bool,
+    /// How often the workers have all been idle since the last slice began.
+    awakenings: u32,
 }
 
 impl Timers {
@@ -49,7 +55,9 @@ impl Timers {
 
     /// Tells the timekeeper that a worker has become busy.
     pub fn start_ticking(&self) {
-        if !self.state.lock().ticking {
+        let mut state = self.state.lock();
+        state.awakenings = state.awakenings.saturating_add(1);
+        if !state.ticking {
             self.alarm.notify_one();
         }
     }
@@ -79,7 +87,10 @@ impl Shared {
                 self.idle.interrupt_busy(interrupt::TICK);
                 continue;
             }
-            tick = tick.or_else(|| self.idle.any_busy().then(|| now + SLICE));
+            tick = tick.or_else(|| match std::mem::take(&mut state.awakenings) {
+                RESTLESS.. => Some(now + RESTLESS * SLICE),
+                _ => self.idle.any_busy().then(|| now + SLICE),
+            });
             state.ticking = tick.is_some();
             state.planned = state.pending.keys().next().map(|key| key.0).into_iter().chain(tick).min();
             match state.planned {
