@@ -87,3 +87,33 @@ fn a_fingerprint_covers_what_a_party_relies_on() {
         assert_ne!(edited(old, new)[0].lines().next(), original[0].lines().next(), "{new}");
     }
 }
+
+#[test]
+fn a_fingerprint_tells_a_picked_type_that_can_be_copied_from_one_that_cannot() {
+    let picking = |sort| edited("Rest(Answer);", &format!("pick U: {sort} at Server; Rest(Answer);"));
+    assert_ne!(picking("type")[0].lines().next(), picking("vtype")[0].lines().next());
+}
+
+/// Only the `where` that `C` and `D` skip puts these in the cast. If the two services met, `D` would get an `Int`.
+#[test]
+fn roles_outside_the_cast_keep_services_apart() {
+    for (condition, argument) in [("r == W[-1]", "W[-1 - i]"), ("r == all", "all | W[0..i]")] {
+        let sort = if condition.ends_with("all") { "set" } else { "role" };
+        let source = format!(
+            r#"
+            roles Crew {{ A, B, C, D, W[0] }}
+            protocol Either(r: {sort}) for Crew {{ if {condition} {{ C -> D: Int; }} else {{ C -> D: String; }} }}
+            protocol Job(K: stype) for Crew {{ K; end at A; }}
+            type P(i: int) = Job(protocol {{ A -> B: (() where false); Either({argument}); }});
+            fn main() {{
+                let (s, t): (Service(C, P(0)), Service(C, P(1))) = (service("s"), service("s"));
+                t.request(|_c: Chan(A, P(1))| panic("met"));
+                t.request(|_c: Chan(B, P(1))| panic("met"));
+                t.request(|_c: Chan(D, P(1))| panic("met"));
+                let _c = s.accept();
+                panic("met");
+            }}"#
+        );
+        Project::new(&[("main.mpds", &source)]).mpds_vm(&["run", "main.mpds"]).fails(3, "these do not meet");
+    }
+}

@@ -12,6 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The most nodes in one type. Only types that double again and again come near it.
 pub const LARGEST_TERM: u32 = 20_000;
+const LONGEST_ALIAS: usize = 200_000;
 
 #[derive(Default)]
 pub struct Findings {
@@ -115,6 +116,16 @@ impl<'g> Checker<'g> {
             true => term,
             false => self.error(Code::Limit, span, format!("this type has more than {LARGEST_TERM} parts")),
         }
+    }
+
+    /// Steps do not count towards a type's size, so aliases could double them unseen.
+    pub fn within_length(&mut self, alias: Term, span: Span) -> Term {
+        let mut pending = vec![alias.clone()];
+        for _ in 0..=LONGEST_ALIAS {
+            let Some(part) = pending.pop() else { return alias };
+            pending.extend_from_slice(part.forced().args());
+        }
+        self.error(Code::Limit, span, format!("written out, this alias has more than {LONGEST_ALIAS} parts"))
     }
 
     pub fn bind(&mut self, name: &Ident, binding: Binding) {

@@ -83,8 +83,11 @@ pub enum Sort {
     Bool,
     Role,
     Set,
-    /// Types, session types and functions, which no message can reveal.
-    Other,
+    /// No message can reveal one of these four.
+    Type,
+    VType,
+    SType,
+    Function,
 }
 
 /// What a node is. The comments give its arguments. Types, steps and statics are all nodes, since each can be an

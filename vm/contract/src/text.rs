@@ -84,7 +84,10 @@ impl Display for Sort {
             Sort::Bool => "bool",
             Sort::Role => "role",
             Sort::Set => "set",
-            Sort::Other => "other",
+            Sort::Type => "type",
+            Sort::VType => "vtype",
+            Sort::SType => "stype",
+            Sort::Function => "fn",
         })
     }
 }

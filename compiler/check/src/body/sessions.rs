@@ -4,6 +4,7 @@ use super::apply::{Applied, Argument, Callee, determined, open_statics};
 use super::changes::Change;
 use super::{Value, Want, after};
 use crate::checker::Checker;
+use crate::contract;
 use crate::relate::{Endpoint, Fit, Mismatch};
 use crate::term::{Head, Param, Signature, Sort, SymbolKind, Term};
 use mpds_core::{Expr, ExprKind as Node, SessionOp};
@@ -112,7 +113,8 @@ impl Checker<'_> {
             }
             "service" => {
                 let number = self.body.contracts.len();
-                let (contracts, values) = crate::contract::contracts(self.globals, &applied.result, span, number)?;
+                let (globals, mut can_pass) = (self.globals, |term: &Term| self.can_pass(term, cast, span));
+                let (contracts, values) = contract::contracts(globals, &applied.result, span, number, &mut can_pass)?;
                 args.extend([
                     self.run_time_value(cast, "the cast", span)?,
                     self.run_time_value(&statics[2], "the role", span)?,
@@ -133,6 +135,18 @@ impl Checker<'_> {
             _ => SessionOp::Elim,
         };
         Ok(Node::Session(op, args))
+    }
+
+    /// Whether a service's static is given as one value. An erased variable is, since its operands would be no better.
+    fn can_pass(&mut self, value: &Term, cast: &Term, span: Span) -> bool {
+        if contract::names_members(value) {
+            let set =
+                if value.sort() == Some(Sort::Role) { Term::raw(Head::SetOf, [value.clone()]) } else { value.clone() };
+            if !contract::is_of_cast(value, cast) || !self.facts.proves(&set.subset_of(&Term::everyone(cast))) {
+                return false;
+            }
+        }
+        self.witness(value, span).err().is_none_or(|missing| missing.symbol().is_some())
     }
 
     pub(super) fn split(&mut self, mut args: Vec<Argument<'_>>, span: Span) -> Value {

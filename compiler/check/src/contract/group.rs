@@ -13,8 +13,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// with ever larger types comes near.
 const MOST_KINDS: usize = 256;
 
+/// Tells whether the program can compute a static, to a value that stands for no other.
+pub type CanPass<'a> = &'a mut dyn FnMut(&Term) -> bool;
+
 pub struct Group<'a> {
     pub globals: &'a Globals<'a>,
+    pub outermost: &'a Term,
+    pub can_pass: CanPass<'a>,
     /// The call of `service`.
     pub span: Span,
     /// The number of the first contract.
@@ -35,12 +40,24 @@ pub fn contracts(
     service: &Term,
     span: Span,
     first: usize,
+    can_pass: CanPass,
 ) -> Result<(Vec<Contract>, Vec<Term>), Refusal> {
     let mut specialised = FxHashSet::default();
     // A declaration shows that it must be specialised only once it has been used. That round's contracts are void.
     loop {
         let (known, (services, instances, by_item)) = (specialised.len(), Default::default());
-        let mut group = Group { globals, span, first, services, instances, by_item, specialised, effort: 0 };
+        let mut group = Group {
+            globals,
+            outermost: service,
+            can_pass,
+            span,
+            first,
+            services,
+            instances,
+            by_item,
+            specialised,
+            effort: 0,
+        };
         let (_, statics) = group.service(service, None)?;
         let mut contracts = Vec::new();
         while let Some(ty) = group.services.get(contracts.len()).map(|(ty, _)| ty.clone()) {

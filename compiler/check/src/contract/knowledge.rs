@@ -92,10 +92,10 @@ impl Knowledge {
         term.free_variables(|symbol| self.picked.contains_key(&symbol.id))
     }
 
-    /// Whether a message that `who` sends, or else receives, can reveal the static to it.
-    pub fn can_learn(&self, variable: &Term, who: &Who, sends: bool) -> bool {
+    /// Whether a message from `sender` can reveal the static to `who`.
+    pub fn can_learn(&self, variable: &Term, who: &Who, sender: &Who) -> bool {
         let owner = self.picked.get(&variable.binder().id).and_then(|picked| picked.owner.as_ref());
-        owner.is_some_and(|owner| sends || !who.includes(owner))
+        owner.is_some_and(|owner| sender.includes(owner) || !who.includes(owner))
     }
 
     pub fn note(&mut self, (id, who): Sighting) {

@@ -13,6 +13,8 @@ mod sight;
 mod translate;
 mod values;
 
+pub use values::{is_of_cast, names_members};
+
 use crate::decl::{Globals, Space};
 use crate::term::{Head, ItemId, ItemRef, Sort, Term};
 use mpds_contract::Contract;
@@ -30,8 +32,9 @@ pub fn contracts(
     service: &Term,
     span: Span,
     first: usize,
+    can_pass: group::CanPass,
 ) -> Result<(Vec<Contract>, Vec<Term>), Refusal> {
-    let (contracts, statics) = group::contracts(globals, service, span, first)?;
+    let (contracts, statics) = group::contracts(globals, service, span, first, can_pass)?;
     // A service that is carried has met this rule where it was made.
     sight::check(globals, service.arg(0), service.arg(2), span)?;
     Ok((contracts, statics.into_iter().map(within_cast).collect()))

@@ -31,8 +31,9 @@ pub struct Reader<'a> {
     /// The statics that the party has not seen, and for each whether the value may reveal it.
     pub unseen: FxHashMap<u64, bool>,
     summaries: FxHashMap<u64, Summary>,
-    entered: Vec<ItemId>,
-    pub effort: usize,
+    /// With the size of the arguments.
+    entered: Vec<(ItemId, usize)>,
+    effort: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -44,6 +45,12 @@ impl<'a> Reader<'a> {
             entered: Vec::new(),
             effort: 0,
         }
+    }
+
+    /// Counts one step or use, with these arguments.
+    pub fn can_afford(&mut self, args: &[Term]) -> bool {
+        self.effort += 1 + size_of_all(args);
+        self.effort <= super::MOST_NODES
     }
 
     /// Takes what values of these types reveal out of `unseen`. Gives a static that they or the fact still need.
@@ -141,15 +148,19 @@ impl<'a> Reader<'a> {
     }
 
     fn summary(&mut self, item: ItemId, args: &[Term]) -> Summary {
+        if !self.can_afford(args) {
+            return Summary { reveals: vec![false; args.len()], missing: None };
+        }
         let key = outline(item, args, |term| self.unseen_in(term).is_empty());
         if let Some(known) = self.summaries.get(&key) {
             return known.clone();
         }
         // Values are finite, so what holds on the assumption that it holds for their parts holds for all.
         let mut summary = Summary { reveals: args.iter().map(|arg| self.is_open(arg)).collect(), missing: None };
-        if self.entered.iter().filter(|&&entered| entered == item).count() >= MOST_REENTRIES
-            || self.effort > super::MOST_NODES
-        {
+        // Smaller arguments, as in an `Option` of an `Option`, come to an end by themselves.
+        let size = size_of_all(args);
+        if self.entered.iter().filter(|outer| outer.0 == item && outer.1 <= size).count() >= MOST_REENTRIES {
+            summary.missing = args.iter().filter(|arg| !self.is_open(arg)).find_map(|arg| self.unseen_in(arg).pop());
             return summary;
         }
         self.summaries.insert(key, summary.clone());
@@ -160,7 +171,7 @@ impl<'a> Reader<'a> {
         let args: Vec<Term> = args.iter().map(general).collect();
         let open: Vec<usize> = (0..args.len()).filter(|&place| summary.reveals[place]).collect();
         let binding = self.globals.known_header(item).binding(&args);
-        self.entered.push(item);
+        self.entered.push((item, size));
         for constructor in self.globals.constructors(item) {
             let fields: Vec<Term> = constructor.fields.iter().map(|field| binding.apply(field)).collect();
             let fact = binding.apply(&full_fact(self.globals, item, &constructor.fact));
@@ -175,6 +186,10 @@ impl<'a> Reader<'a> {
         self.summaries.insert(key, summary.clone());
         summary
     }
+}
+
+fn size_of_all(terms: &[Term]) -> usize {
+    terms.iter().map(|term| term.size() as usize).sum()
 }
 
 /// Whether the variable's value follows from the term's, by the one equation that the monitor solves.

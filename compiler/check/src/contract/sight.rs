@@ -6,7 +6,7 @@
 use super::knowledge::{Knowledge, Sighting, Who};
 use super::outline::{MOST_REENTRIES, outline};
 use super::payload::{Reader, is_linear_in};
-use super::{MOST_NODES, Refusal, ill_formed, too_large};
+use super::{Refusal, ill_formed, too_large};
 use crate::decl::Globals;
 use crate::term::{Head, ItemId, Printer, Sort, SymbolKind, Term, next_id};
 use mpds_syntax::Span;
@@ -33,18 +33,21 @@ pub fn check(globals: &Globals, cast: &Term, session: &Term, service: Span) -> R
     let Some(info) = cast.cast_info() else { return Ok(()) };
     let (knowledge, reader) = (Knowledge::new(info, cast.cast_parts().1), Reader::new(globals));
     let (guards, followed, entered) = Default::default();
-    Sight { globals, service, knowledge, reader, guards, followed, entered }.steps(session).map(drop)
+    let mut sight = Sight { globals, service, knowledge, reader, guards, followed, entered };
+    sight.steps(session)?;
+    sight.spend(&[])
 }
 
 impl Sight<'_> {
+    fn spend(&mut self, args: &[Term]) -> Result<(), Refusal> {
+        if self.reader.can_afford(args) { Ok(()) } else { Err(too_large(self.service)) }
+    }
+
     /// Tells whether the steps end the session, or never finish.
     fn steps(&mut self, steps: &Term) -> Result<bool, Refusal> {
         let (mut pending, mut ends) = (vec![steps.clone()], false);
         while let Some(step) = pending.pop() {
-            self.reader.effort += 1;
-            if self.reader.effort > MOST_NODES {
-                return Err(too_large(self.service));
-            }
+            self.spend(&[])?;
             let args = step.args();
             match step.head() {
                 Head::Lazy(_) => pending.push(step.forced()),
@@ -111,7 +114,7 @@ impl Sight<'_> {
                 return Err(self.unseen(step, who, &guard.variable, "tell whether this step happens"));
             }
             let unseen: Vec<&Term> = mentioned.iter().filter(|variable| !self.knowledge.knows(who, variable)).collect();
-            let entry = |variable: &&Term| (variable.binder().id, self.knowledge.can_learn(variable, who, sends));
+            let entry = |variable: &&Term| (variable.binder().id, self.knowledge.can_learn(variable, who, &sender));
             self.reader.unseen = unseen.iter().map(entry).collect();
             // The checker proves the sender's facts, so it has nothing to check.
             if let Some(variable) = self.reader.read(payload, fact).filter(|_| !sends) {
@@ -214,6 +217,7 @@ impl Sight<'_> {
     }
 
     fn call(&mut self, item: ItemId, args: &[Term]) -> Result<bool, Refusal> {
+        self.spend(args)?;
         let args: Vec<Term> = args.iter().map(|arg| self.argument(arg)).collect();
         let key = self.outline_of(item, &args);
         if let Some(&ends) = self.followed.get(&key) {

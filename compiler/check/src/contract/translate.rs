@@ -38,6 +38,8 @@ pub struct Outset {
 
 pub struct Translator<'g, 'a> {
     group: &'g mut Group<'a>,
+    /// The service is in another's payload, so the monitor computes its statics.
+    is_carried: bool,
     /// The step that is being translated.
     step: Option<Span>,
     contract: Contract,
@@ -53,14 +55,16 @@ pub struct Translator<'g, 'a> {
 }
 
 fn sort_of(term: &Term) -> contract::Sort {
-    match term.sort() {
-        Some(Sort::Int) => contract::Sort::Int,
+    match term.symbol().map(|symbol| symbol.sort.clone()).or_else(|| term.sort()) {
         Some(Sort::Nat) if term.symbol().is_some() => contract::Sort::Nat,
-        Some(Sort::Nat) => contract::Sort::Int,
+        Some(Sort::Int | Sort::Nat) => contract::Sort::Int,
         Some(Sort::Bool) => contract::Sort::Bool,
         Some(Sort::Role) => contract::Sort::Role,
         Some(Sort::Set) => contract::Sort::Set,
-        _ => contract::Sort::Other,
+        Some(Sort::Type) => contract::Sort::Type,
+        Some(Sort::VType) => contract::Sort::VType,
+        Some(Sort::SType) => contract::Sort::SType,
+        _ => contract::Sort::Function,
     }
 }
 
@@ -90,7 +94,9 @@ impl<'g, 'a> Translator<'g, 'a> {
         };
         let (within, bound, protocols, data) = Default::default();
         let (statics, cast_item) = (Some(FxHashMap::default()), info.item.id);
-        let mut translator = Translator { group, step, contract, within, bound, statics, cast_item, protocols, data };
+        let is_carried = !service.is(group.outermost);
+        let mut translator =
+            Translator { group, is_carried, step, contract, within, bound, statics, cast_item, protocols, data };
         translator.contract.steps = translator.term(session)?;
         Ok(translator)
     }
@@ -106,18 +112,21 @@ impl<'g, 'a> Translator<'g, 'a> {
     pub fn finish(mut self) -> Result<Contract, Refusal> {
         self.bind_statics();
         let own_nodes = self.contract.nodes.len();
-        while let Some(&(instance, _)) = self.protocols.instances.get(self.contract.protocols.len()) {
-            let (item, binding) = self.enter(instance);
-            let steps = self.term(&binding.apply(self.group.globals.steps(item)))?;
-            self.contract.protocols.push(steps);
+        // Each kind of declaration can reach the other.
+        loop {
+            if let Some(&(instance, _)) = self.protocols.instances.get(self.contract.protocols.len()) {
+                let (item, binding) = self.enter(instance);
+                let steps = self.term(&binding.apply(self.group.globals.steps(item)))?;
+                self.contract.protocols.push(steps);
+            } else if let Some(&(instance, step)) = self.data.instances.get(self.contract.data.len()) {
+                self.step = step;
+                let data = self.data_type(instance)?;
+                self.contract.data.push(data);
+            } else {
+                self.contract.sort_operands(own_nodes);
+                return Ok(self.contract);
+            }
         }
-        while let Some(&(instance, step)) = self.data.instances.get(self.contract.data.len()) {
-            self.step = step;
-            let data = self.data_type(instance)?;
-            self.contract.data.push(data);
-        }
-        self.contract.sort_operands(own_nodes);
-        Ok(self.contract)
     }
 
     /// Makes the statics the outermost variables of the service's steps, and gives their terms. They all look alike
@@ -234,11 +243,12 @@ impl<'g, 'a> Translator<'g, 'a> {
     }
 
     /// Whether it is a value in the service's own type. Those are left out of the contract, even if they are constants,
-    /// so that `P(3)` meets `P(k)` where `k` is 3.
-    pub fn is_static(&self, term: &Term) -> bool {
+    /// so that `P(3)` meets `P(k)` where `k` is 3. Of one that the program cannot pass exactly, the operands are.
+    pub fn is_static(&mut self, term: &Term) -> bool {
         self.statics.is_some()
             && is_value(term)
             && !term.any_free(&mut |variable| self.bound.contains(&variable.binder().id))
+            && (self.is_carried || (self.group.can_pass)(term))
     }
 
     pub fn new_static(&mut self, term: Term) -> NodeId {

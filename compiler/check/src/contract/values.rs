@@ -5,11 +5,21 @@ use super::translate::Translator;
 use crate::term::{Comparison, Head, Term};
 use mpds_contract::{NodeId, Op};
 
-fn names_members(term: &Term) -> bool {
+/// At run time, roles that are outside their family may be one and the same.
+pub fn names_members(term: &Term) -> bool {
     match term.head() {
         Head::Role(..) | Head::Slice(..) => !term.args().is_empty(),
         Head::SetOf | Head::Union | Head::Intersection | Head::Difference => term.args().iter().any(names_members),
         _ => false,
+    }
+}
+
+/// Whether all that a role or a set names is of this cast.
+pub fn is_of_cast(term: &Term, cast: &Term) -> bool {
+    match term.head() {
+        Head::Role(info, _) | Head::Slice(info, _) | Head::Members(info, _) => cast.cast_info() == Some(info),
+        Head::All | Head::Var(_) => term.args().first().is_some_and(|own| own.same(cast)),
+        _ => term.args().iter().all(|part| is_of_cast(part, cast)),
     }
 }
 
@@ -30,14 +40,14 @@ impl Translator<'_, '_> {
             Head::Compare(Comparison::Greater) => return self.node(Op::Less, args.iter().rev()),
             Head::Compare(Comparison::GreaterEqual) => return self.node(Op::LessEqual, args.iter().rev()),
             Head::Compare(Comparison::NotEqual) => {
-                return self.operation(Op::Equal, args).map(|equal| self.add(Op::Not, vec![equal]));
+                return self.node(Op::Equal, args).map(|equal| self.add(Op::Not, vec![equal]));
             }
             Head::Compare(Comparison::Equal) | Head::Iff | Head::SameRole | Head::SameSet => Op::Equal,
             Head::Not => Op::Not,
             Head::Or | Head::Truth(false) => Op::Or,
             Head::In => Op::In,
             Head::Subset => {
-                let sides = vec![self.operation(Op::Difference, args)?, self.add(Op::SetOf, Vec::new())];
+                let sides = vec![self.node(Op::Difference, args)?, self.add(Op::SetOf, Vec::new())];
                 return Ok(self.add(Op::Equal, sides));
             }
             Head::Role(_, place) => Op::Role(*place),
@@ -56,15 +66,7 @@ impl Translator<'_, '_> {
             Head::SameCast | Head::Error => return Ok(self.add(Op::And, Vec::new())),
             _ => return Err(self.refuse_unknown(term)),
         };
-        self.operation(op, args)
-    }
-
-    /// At run time a role or a set cannot stray far from its cast, as one in a `where` may. So an operand that names
-    /// members of a family is never one static: its indices are.
-    fn operation(&mut self, op: Op, args: &[Term]) -> Result<NodeId, Refusal> {
-        let operands = args.iter().map(|arg| if names_members(arg) { self.value(arg) } else { self.term(arg) });
-        let operands = operands.collect::<Result<_, _>>()?;
-        Ok(self.add(op, operands))
+        self.node(op, args)
     }
 
     /// The roles of a cast, written out. Even the session's own will not do for it: that its sizes are the same may

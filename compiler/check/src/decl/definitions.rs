@@ -242,7 +242,8 @@ impl Checker<'_> {
             ItemKind::Alias { body, .. } => {
                 let sort = self.guess_sort(body).unwrap_or(Sort::VType);
                 let own = sort.has_cast().then(|| cast.insert(self.unknown_cast()).clone());
-                alias = Some(self.elaborate(body, &sort, own.as_ref()));
+                let term = self.elaborate(body, &sort, own.as_ref());
+                alias = Some(self.within_length(term, item.name.span));
             }
             _ if infers_casts => {
                 self.for_its_casts(|checker| drop(checker.constructor_list(written_constructors(item))))

@@ -263,7 +263,10 @@ impl Checker<'_> {
             (ItemKind::Roles { .. }, Some(own)) => return own,
             (ItemKind::Alias { .. }, own) => {
                 own.iter().for_each(|own| self.tie_casts(own, cast, span));
-                self.globals.alias(id).map_or_else(Term::error, |body| binding.apply(body))
+                let term = self.globals.alias(id).map_or_else(Term::error, |body| binding.apply(body));
+                let may_grow =
+                    written.iter().any(|param| matches!(param.binder().sort, Sort::SType | Sort::Function(..)));
+                if may_grow { self.within_length(term, span) } else { term }
             }
             (_, Some(own)) => {
                 self.tie_casts(&own, cast, span);

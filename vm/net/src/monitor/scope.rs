@@ -40,7 +40,7 @@ impl Static {
             Sort::Int | Sort::Nat | Sort::Bool => {
                 Static::Hidden(Arc::new(Hidden { sort, ours, value: OnceLock::new() }))
             }
-            Sort::Role | Sort::Set | Sort::Other => Static::Unknown,
+            _ => Static::Unknown,
         }
     }
 
