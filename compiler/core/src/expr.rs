@@ -27,7 +27,7 @@ pub enum ExprKind {
     /// `Assign` would, and the field is not read again before it is assigned.
     Take {
         local: LocalId,
-        path: Vec<u32>,
+        path: Vec<Projection>,
     },
     Tuple(Vec<Expr>),
     Construct {
@@ -57,9 +57,10 @@ pub enum ExprKind {
         args: Vec<Expr>,
         borrowed: Vec<bool>,
     },
-    /// Captures its free locals by value, and moves those that are owned. A named function that is used as a value
+    /// Captures its free locals by value, and takes those that are `moved`. A named function that is used as a value
     /// is a closure that calls it.
     Closure {
+        moved: Vec<LocalId>,
         params: Vec<LocalId>,
         body: Box<Expr>,
     },
@@ -143,7 +144,7 @@ macro_rules! visit_children {
             Assign { value, path, .. } => {
                 $visit(value);
                 for projection in path {
-                    if let Projection::Index(index) = projection {
+                    if let Projection::Index(_, index) = projection {
                         $visit(index);
                     }
                 }
@@ -170,10 +171,11 @@ impl Expr {
     }
 }
 
+/// With the type of what is looked into. That of the local may say less, since it holds for all its values.
 #[derive(Clone, Debug)]
 pub enum Projection {
-    Field(u32),
-    Index(Expr),
+    Field(Ty, u32),
+    Index(Ty, Expr),
 }
 
 #[derive(Clone, Debug)]

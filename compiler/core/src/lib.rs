@@ -77,8 +77,10 @@ pub enum Ty {
     Array(Box<Ty>),
     Function,
     Endpoint,
-    /// A value that only the VM looks into: a role set, a cast, a service, a failure, an `extern type`.
+    /// A value that only the VM looks into: a role set, a cast, a service, a failure.
     Opaque,
+    /// An `extern type`, with its type arguments.
+    Extern(Vec<Ty>),
     /// The type parameter at this place in the enclosing function or data type.
     Param(u32),
     /// A type that is not known, such as one that another party picked.

@@ -2,12 +2,12 @@
 
 use super::changes::Change;
 use super::matches::Scrutinee;
-use super::places::{Place, Step, field_path};
+use super::places::{Place, Step, field_path, projections};
 use super::variables::{Access, let_node};
 use super::{Value, Want};
 use crate::checker::Checker;
 use crate::term::{Head, Sort, Term};
-use mpds_core::{Expr, ExprKind as Node, Pattern, Projection};
+use mpds_core::{Expr, ExprKind as Node, Pattern};
 use mpds_syntax::ast::{self, BinaryOp};
 use mpds_syntax::{Code, Diagnostic, Span};
 
@@ -145,17 +145,13 @@ impl Checker<'_> {
             return Value::never_or_error(&place.shape, span).after(place.setup);
         }
         self.require_assignable(&place);
-        match place.steps.is_empty() {
-            true => self.assign_variable(place.root, &value, place.span),
-            false => self.assign_part(&place, &value),
-        }
-        let project = |step: Step| match step {
-            Step::Field(place, _) => Projection::Field(place),
-            Step::Index(_, code) => Projection::Index(code),
+        let path = if place.steps.is_empty() {
+            self.assign_variable(place.root, &value, place.span);
+            Vec::new()
+        } else {
+            projections(self.assign_part(&place, &value))
         };
-        let local = self.body.variables[place.root].local;
-        let kind =
-            Node::Assign { value: Box::new(value.code), local, path: place.steps.into_iter().map(project).collect() };
+        let kind = Node::Assign { value: Box::new(value.code), local: self.body.variables[place.root].local, path };
         self.value(kind, Term::unit(), span).after(place.setup)
     }
 
@@ -207,12 +203,11 @@ impl Checker<'_> {
                 self.learn(&declared, &value.ty.forgotten(), super::apply::Learning::Types);
                 self.learn(&value.ty, &declared, super::apply::Learning::Types);
             }
-            let local = self.body.variables[root].local;
-            self.body.later_local_types.push((local, value.ty.clone()));
             value.ty.clone()
         } else {
             self.kept_as(&value.ty, &declared, &name, value.code.span)
         };
+        self.body.later_local_types.push((self.body.variables[root].local, ty.clone()));
         if self.holds_linear(root, &self.state(root).clone()) {
             let error =
                 Diagnostic::new(Code::Linear, span, format!("{name} is assigned to before its value is used up"));
@@ -236,17 +231,14 @@ impl Checker<'_> {
         self.open_value(declared)
     }
 
-    fn assign_part(&mut self, place: &Place, value: &Value) {
+    /// Gives the code that reads the place.
+    fn assign_part(&mut self, place: &Place, value: &Value) -> Expr {
         let (root, span) = (place.root, place.span);
         let path = field_path(&place.steps);
         if path.len() == place.steps.len() && self.state(root).holes.iter().any(|(hole, _)| hole.starts_with(&path)) {
             self.state_mut(root).holes.retain(|(hole, _)| !hole.starts_with(&path));
         }
-        let old = self.visit(root, &place.steps, span).value.ty;
-        let local = self.body.variables[root].local;
-        if !path.is_empty() {
-            self.body.locals[local.index()].taken_apart.get_or_insert(span);
-        }
+        let Value { ty: old, code } = self.visit(root, &place.steps, span).value;
 
         // A tuple's parts may depend on each other, so the whole of it must fit the place that holds it.
         let (outer, within) = place.steps.split_at(
@@ -279,9 +271,11 @@ impl Checker<'_> {
         }
         self.touch(root, &place.steps, Change::Replace, span);
         if outer.is_empty() {
+            self.body.later_local_types.push((self.body.variables[root].local, kept.clone()));
             self.retype(root, &kept);
         } else if slot.hides_statics() {
             self.remember(root, outer, &kept);
         }
+        code
     }
 }

@@ -1,7 +1,7 @@
 //! Moving and changing places, and what that means for the other names of the same thing.
 
 use super::Mode;
-use super::places::{Step, field_path, overlap};
+use super::places::{Step, field_path, overlap, projections};
 use super::variables::Access;
 use crate::checker::Checker;
 use crate::term::{Head, Term};
@@ -70,15 +70,15 @@ impl Checker<'_> {
             });
             return Node::Unreachable;
         }
+        let path = (!steps.is_empty()).then(|| projections(self.follow(root, steps, span).value.code));
         self.touch(root, steps, Change::Replace, span);
         let local = self.body.variables[root].local;
-        if steps.is_empty() {
+        let Some(path) = path else {
             self.state_mut(root).moved = Some(span);
             return Node::Move(local);
-        }
+        };
         self.state_mut(root).holes.push((field_path(steps), span));
-        self.body.locals[local.index()].taken_apart.get_or_insert(span);
-        Node::Take { local, path: field_path(steps) }
+        Node::Take { local, path }
     }
 
     /// Notes that a place may change: what was known of it is forgotten, and other names for it are lost.

@@ -77,7 +77,8 @@ impl Checker<'_> {
             self.report_mismatch(&crate::relate::Mismatch::Undetermined(unknown.clone()), String::new(), span);
             return Value::error(span);
         }
-        self.value(Node::Closure { params: locals, body: Box::new(after(mentions, code)) }, ty, span)
+        let moved = frame.captured.iter().map(|&(variable, _)| self.body.variables[variable].local).collect();
+        self.value(Node::Closure { moved, params: locals, body: Box::new(after(mentions, code)) }, ty, span)
     }
 
     /// Moves what a closure captures into it, and gives code that mentions each of those.

@@ -5,15 +5,12 @@ use crate::decl::Globals;
 use crate::term::{Head, Term};
 use mpds_core::{DataId, LocalId, Ownership, Ty};
 use mpds_syntax::ast::{ItemKind, Name};
-use mpds_syntax::{Code, Diagnostic, Span};
 
 pub struct Local {
     name: Name,
-    /// An owned `var` takes the type of each value that is assigned to it.
+    /// Of each value that it is given.
     types: Vec<Term>,
     borrowed: bool,
-    /// Where a field of it is first assigned or moved, which needs its layout.
-    pub taken_apart: Option<Span>,
 }
 
 pub fn erase(globals: &Globals<'_>, ty: &Term, params: &[Term]) -> Ty {
@@ -29,12 +26,15 @@ pub fn erase(globals: &Globals<'_>, ty: &Term, params: &[Term]) -> Ty {
         Head::String => Ty::String,
         Head::Tuple if ty.args().is_empty() => Ty::Unit,
         Head::Tuple => Ty::Tuple(ty.args().iter().map(inner).collect()),
-        Head::Data(data) if !matches!(globals.item(data.id).ast.kind, ItemKind::ExternType { .. }) => {
+        Head::Data(data) => {
             let args = globals.known_header(data.id).params.iter().zip(ty.args());
             let types = args.filter(|(param, _)| param.binder().sort.is_type()).map(|(_, arg)| inner(arg));
-            Ty::Data(DataId(globals.item(data.id).number), types.collect())
+            match globals.item(data.id).ast.kind {
+                ItemKind::ExternType { .. } => Ty::Extern(types.collect()),
+                _ => Ty::Data(DataId(globals.item(data.id).number), types.collect()),
+            }
         }
-        Head::Data(_) | Head::Service => Ty::Opaque,
+        Head::Service => Ty::Opaque,
         Head::Array => Ty::Array(Box::new(inner(ty.arg(0)))),
         Head::Chan => Ty::Endpoint,
         Head::Function(_) => Ty::Function,
@@ -63,7 +63,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn new_local(&mut self, name: &str, ty: &Term, borrowed: bool) -> LocalId {
-        self.body.locals.push(Local { name: name.into(), types: vec![ty.clone()], borrowed, taken_apart: None });
+        self.body.locals.push(Local { name: name.into(), types: vec![ty.clone()], borrowed });
         LocalId(self.body.locals.len() as u32 - 1)
     }
 
@@ -74,14 +74,8 @@ impl Checker<'_> {
         locals.into_iter().map(|local| self.finished_local(local)).collect()
     }
 
-    fn finished_local(&mut self, local: Local) -> mpds_core::Local {
-        let first = self.erased(&local.types[0]);
-        let ty = local.types[1..].iter().fold(first.clone(), |ty, other| common(ty, self.erased(other)));
-        if let Some(span) = local.taken_apart.filter(|_| ty != first && !local.types.iter().any(Term::has_error)) {
-            let message =
-                format!("`{}` holds values of different types, so its fields cannot be assigned or moved", local.name);
-            self.report(Diagnostic::new(Code::Type, span, message).help("give each type a variable of its own"));
-        }
+    fn finished_local(&self, local: Local) -> mpds_core::Local {
+        let ty = local.types.iter().map(|ty| self.erased(ty)).fold(Ty::Never, common);
         let holdings: Vec<_> = local.types.iter().map(|ty| self.globals.holding(&self.resolve(ty))).collect();
         let ownership = match () {
             () if local.borrowed => Ownership::Borrowed,

@@ -61,7 +61,7 @@ impl Checker<'_> {
             Meaning::Role(..) | Meaning::Module(_) => Node::Unreachable,
         };
         let body = Box::new(node(call, self.erased(&signature.result), span));
-        self.value(Node::Closure { params, body }, signature.to_term(), span)
+        self.value(Node::Closure { moved: Vec::new(), params, body }, signature.to_term(), span)
     }
 
     /// A signature with the statics that are given, and still generic in the others. Roles and casts are taken from

@@ -3,7 +3,7 @@
 use super::{Value, Want, node};
 use crate::checker::{Binding, Checker};
 use crate::term::{Head, ItemId, Term};
-use mpds_core::{Expr, ExprKind as Node};
+use mpds_core::{Expr, ExprKind as Node, Projection};
 use mpds_syntax::ast::{self, ExprKind, Static, StaticKind};
 use mpds_syntax::{Code, Diagnostic, Span};
 
@@ -47,6 +47,20 @@ pub fn same_entry(left: &(Vec<Step>, Term), right: &(Vec<Step>, Term)) -> bool {
 /// The fields that a path starts with.
 pub fn field_path(steps: &[Step]) -> Vec<u32> {
     steps.iter().map_while(|step| if let Step::Field(place, _) = step { Some(*place) } else { None }).collect()
+}
+
+/// The way from its local to what the code of a place reads.
+pub fn projections(mut place: Expr) -> Vec<Projection> {
+    let mut path = Vec::new();
+    loop {
+        let (projection, whole) = match place.kind {
+            Node::Field(whole, field) => (Projection::Field(whole.ty.clone(), field), whole),
+            Node::Index { array, index } => (Projection::Index(array.ty.clone(), *index), array),
+            _ => return path.into_iter().rev().collect(),
+        };
+        path.push(projection);
+        place = *whole;
+    }
 }
 
 /// A place whose indices have been evaluated, but not yet proved to be in bounds.

@@ -50,14 +50,14 @@ impl<'a> Builder<'_, 'a> {
         layout
     }
 
-    pub fn closure(&mut self, params: &'a [LocalId], body: &'a Expr) -> Option<Value> {
+    pub fn closure(&mut self, moved: &[LocalId], params: &'a [LocalId], body: &'a Expr) -> Option<Value> {
         let mut captures = scan::locals(body, &|local, _| self.is_bound(local));
         captures.sort_by_key(|&local| self.kind(&self.local(local).ty) != Kind::Word);
         self.within(limits::CAPTURES, captures.len())?;
         self.within(limits::ARGUMENTS, params.len())?;
         let words = self.closure_layout(&captures).shape.words - 1;
-        let values = captures.iter().map(|&local| self.take(local)).collect();
-        let linear = captures.iter().any(|&local| self.is_owned(local));
+        let capture = |&local| if moved.contains(&local) { self.take(local) } else { self.read(local) };
+        let values = captures.iter().map(capture).collect();
 
         let unit = &mut *self.unit;
         let index = *unit.closure_places.entry((body, self.classes.clone())).or_insert_with(|| {
@@ -69,7 +69,7 @@ impl<'a> Builder<'_, 'a> {
         let function = unit.instances.intern(instance);
         let closure =
             self.gather(Kind::Word, values, |dst, captures| Instr::Closure { dst, function, words, captures });
-        if linear {
+        if !moved.is_empty() {
             self.hold(closure, &Ty::Function);
         }
         Some(closure)

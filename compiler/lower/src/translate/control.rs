@@ -64,14 +64,15 @@ impl<'a> Builder<'_, 'a> {
             ExprKind::String(text) => self.constant(Constant::String(text.clone())),
             ExprKind::Local(local) => self.read(*local),
             ExprKind::Move(local) => self.take(*local),
-            ExprKind::Take { local, path } => self.take_field(*local, path)?,
+            ExprKind::Take { local, path } => self.take_field(*local, path, &expr.ty)?,
             ExprKind::Tuple(fields) => self.tuple(fields)?,
             ExprKind::Construct { data, constructor, fields } => self.construct(*data, *constructor, fields)?,
             ExprKind::Array(elements) => self.array(element(&expr.ty), elements)?,
             ExprKind::Field(object, field) => self.field(object, *field)?,
             ExprKind::Index { array, index } => {
+                let class = self.class(element(&array.ty));
                 let (array, index) = (self.value_as(array, Kind::Word)?, self.value_as(index, Kind::Int)?);
-                self.get(array, index, self.class(&expr.ty))
+                self.get(array, index, class)
             }
             ExprKind::Primitive(primitive, operands) => self.primitive(*primitive, operands, &expr.ty)?,
             ExprKind::Session(operation, operands) => {
@@ -80,7 +81,7 @@ impl<'a> Builder<'_, 'a> {
                 result
             }
             ExprKind::Call { .. } | ExprKind::CallValue { .. } => self.call(expr, false)?,
-            ExprKind::Closure { params, body } => self.closure(params, body)?,
+            ExprKind::Closure { moved, params, body } => self.closure(moved, params, body)?,
             ExprKind::Let(pattern, value) => {
                 self.declare(pattern, value)?;
                 self.int(0)

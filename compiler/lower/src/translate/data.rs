@@ -9,9 +9,9 @@ use mpds_core::{DataId, Expr, LocalId, Ownership, Projection, Ty};
 
 /// A step of a path whose index has been evaluated.
 #[derive(Clone, Copy)]
-enum Step {
-    Field(u32),
-    Index(Value),
+enum Step<'a> {
+    Field(&'a Ty, u32),
+    Index(&'a Ty, Value),
 }
 
 impl<'a> Builder<'_, 'a> {
@@ -47,34 +47,34 @@ impl<'a> Builder<'_, 'a> {
 
     pub fn field(&mut self, object: &'a Expr, field: u32) -> Option<Value> {
         let value = self.value_as(object, Kind::Word)?;
-        self.load(value, &self.unit.types.project(&object.ty, field).0, field as usize)
+        self.load(value, &self.unit.types.layout_of(&object.ty), field as usize)
     }
 
-    /// Reads along a path, and gives what is there with its type.
-    fn follow(&mut self, mut value: Value, ty: &Ty, path: &[Step]) -> Option<(Value, Ty)> {
-        let mut ty = ty.clone();
-        for &step in path {
-            (value, ty) = match step {
-                Step::Field(field) => {
-                    let (layout, inner) = self.unit.types.project(&ty, field);
-                    (self.load(value, &layout, field as usize)?, inner)
-                }
-                Step::Index(index) => (self.get(value, index, self.class(element(&ty))), element(&ty).clone()),
-            };
-        }
-        Some((value, ty))
+    fn steps(&mut self, path: &'a [Projection]) -> Option<Vec<Step<'a>>> {
+        let evaluate = |projection: &'a Projection| match projection {
+            Projection::Field(ty, field) => Some(Step::Field(ty, *field)),
+            Projection::Index(ty, index) => self.value_as(index, Kind::Int).map(|index| Step::Index(ty, index)),
+        };
+        path.iter().map(evaluate).collect()
+    }
+
+    fn follow(&mut self, local: LocalId, path: &[Step]) -> Option<Value> {
+        path.iter().try_fold(self.read(local), |whole, &step| match step {
+            Step::Field(ty, field) => self.load(whole, &self.unit.types.layout_of(ty), field as usize),
+            Step::Index(ty, index) => Some(self.get(whole, index, self.class(element(ty)))),
+        })
     }
 
     /// The object with another value at the end of a path of fields.
-    fn updated(&mut self, object: Value, ty: &Ty, path: &[Step], value: Value) -> Option<Value> {
-        let [Step::Field(field), ref rest @ ..] = *path else { return Some(value) };
-        let (layout, inner_ty) = self.unit.types.project(ty, field);
+    fn updated(&mut self, object: Value, path: &[Step], value: Value) -> Option<Value> {
+        let [Step::Field(ty, field), ref rest @ ..] = *path else { return Some(value) };
+        let layout = self.unit.types.layout_of(ty);
         let inner = self.load(object, &layout, field as usize)?;
         let (slot, kind) = layout.fields[field as usize];
         // Once the inner object is taken out, it too can change in place.
         let hole = self.body.values.hole();
         let object = if rest.is_empty() { object } else { self.with(object, layout.shape, slot, hole) };
-        let value = self.updated(inner, &inner_ty, rest, value)?;
+        let value = self.updated(inner, rest, value)?;
         let value = self.convert(value, kind);
         Some(self.with(object, layout.shape, slot, value))
     }
@@ -87,7 +87,7 @@ impl<'a> Builder<'_, 'a> {
 
     fn update_local(&mut self, local: LocalId, path: &[Step], value: Value) -> Option<()> {
         let (old, ty) = (self.read(local), &self.local(local).ty);
-        let new = self.updated(old, ty, path, value)?;
+        let new = self.updated(old, path, value)?;
         let new = self.convert(new, self.kind(ty));
         if path.is_empty() && self.local(local).ownership == Ownership::Scoped && self.kind(ty) == Kind::Word {
             self.emit(Instr::Drop { src: old });
@@ -97,10 +97,10 @@ impl<'a> Builder<'_, 'a> {
         Some(())
     }
 
-    pub fn take_field(&mut self, local: LocalId, path: &[u32]) -> Option<Value> {
-        let path: Vec<Step> = path.iter().copied().map(Step::Field).collect();
-        let (value, ty) = self.follow(self.read(local), &self.local(local).ty, &path)?;
-        if self.kind(&ty) == Kind::Word {
+    pub fn take_field(&mut self, local: LocalId, path: &'a [Projection], ty: &Ty) -> Option<Value> {
+        let path = self.steps(path)?;
+        let value = self.follow(local, &path)?;
+        if self.kind(ty) == Kind::Word {
             let hole = self.body.values.hole();
             self.update_local(local, &path, hole)?;
             self.push(Op::Hold(value));
@@ -109,25 +109,19 @@ impl<'a> Builder<'_, 'a> {
     }
 
     pub fn store(&mut self, source: &'a Expr, local: LocalId, path: &'a [Projection]) -> Option<()> {
-        let value = self.value(source)?;
-        let evaluate = |projection: &'a Projection| match projection {
-            Projection::Field(field) => Some(Step::Field(*field)),
-            Projection::Index(index) => self.value_as(index, Kind::Int).map(Step::Index),
+        let (value, path) = (self.value(source)?, self.steps(path)?);
+        let place = path.iter().rposition(|step| matches!(step, Step::Index(..))).unwrap_or(path.len());
+        let [Step::Index(ty, index), ref fields @ ..] = path[place..] else {
+            return self.update_local(local, &path, value);
         };
-        let path: Vec<Step> = path.iter().map(evaluate).collect::<Option<_>>()?;
-        let indices = path.iter().enumerate().rev();
-        let last_index =
-            indices.filter_map(|(place, step)| if let Step::Index(i) = step { Some((place, *i)) } else { None });
-        let Some((place, index)) = { last_index }.next() else { return self.update_local(local, &path, value) };
 
         // An array changes in place, so all that leads to the last one is only read.
-        let (array, ty) = self.follow(self.read(local), &self.local(local).ty, &path[..place])?;
-        let fields = &path[place + 1..];
+        let array = self.follow(local, &path[..place])?;
         if fields.is_empty() {
-            self.replace(array, index, value, &source.ty);
+            self.replace(array, index, value, element(ty));
         } else {
             let old = self.lift(array, index, Class::Word, None);
-            let src = self.updated(old, element(&ty), fields, value)?;
+            let src = self.updated(old, fields, value)?;
             self.emit(Instr::Set { array, index, src });
         }
         Some(())

@@ -23,7 +23,7 @@ impl Class {
             Ty::Float => Class::Float,
             Ty::String | Ty::Tuple(_) | Ty::Data(..) | Ty::Array(_) | Ty::Function | Ty::Endpoint => Class::Word,
             Ty::Param(index) => parameters.get(*index as usize).copied().unwrap_or(Class::Any),
-            Ty::Never | Ty::Opaque | Ty::Any => Class::Any,
+            Ty::Never | Ty::Opaque | Ty::Extern(_) | Ty::Any => Class::Any,
         }
     }
 
@@ -132,11 +132,10 @@ impl<'a> Types<'a> {
         Some(layout.shape)
     }
 
-    /// Of a tuple or a struct: its layout, and the type of one field.
-    pub fn project(&self, ty: &Ty, field: u32) -> (Layout, Ty) {
+    pub fn layout_of(&self, ty: &Ty) -> Layout {
         match ty {
-            Ty::Tuple(fields) => (Layout::of_tuple(fields.len()), fields[field as usize].clone()),
-            Ty::Data(data, args) => (self.layout(*data, 0), substitute(&self.fields(*data, 0)[field as usize], args)),
+            Ty::Tuple(fields) => Layout::of_tuple(fields.len()),
+            Ty::Data(data, _) => self.layout(*data, 0),
             _ => unreachable!("the checker lets only tuples and structs have fields, not {ty:?}"),
         }
     }
@@ -149,21 +148,10 @@ fn hides_endpoint(ty: &Ty) -> bool {
 fn any_part(ty: &Ty, test: &mut dyn FnMut(&Ty) -> bool) -> bool {
     test(ty)
         || match ty {
-            Ty::Tuple(parts) | Ty::Data(_, parts) => parts.iter().any(|part| any_part(part, test)),
+            Ty::Tuple(parts) | Ty::Data(_, parts) | Ty::Extern(parts) => parts.iter().any(|part| any_part(part, test)),
             Ty::Array(element) => any_part(element, test),
             _ => false,
         }
-}
-
-fn substitute(ty: &Ty, args: &[Ty]) -> Ty {
-    let all = |types: &[Ty]| types.iter().map(|ty| substitute(ty, args)).collect();
-    match ty {
-        Ty::Param(index) => args.get(*index as usize).cloned().unwrap_or(Ty::Any),
-        Ty::Tuple(fields) => Ty::Tuple(all(fields)),
-        Ty::Data(data, inner) => Ty::Data(*data, all(inner)),
-        Ty::Array(element) => Ty::Array(Box::new(substitute(element, args))),
-        _ => ty.clone(),
-    }
 }
 
 /// The type of an array's elements.

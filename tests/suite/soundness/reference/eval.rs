@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use mpds_core::{Arm, Expr, ExprKind, Function, FunctionId, LocalId, LoopId, Ownership, Pattern, Projection};
+use mpds_core::{Arm, Expr, ExprKind, Function, FunctionId, LocalId, LoopId, Pattern, Projection};
 
 use super::pool::ThreadId;
 use super::value::{Closure, Value};
@@ -96,7 +96,7 @@ impl<'m, 'p> Thread<'m, 'p> {
                 ExprKind::Local(local) => frame.slot(*local)?.clone(),
                 ExprKind::Move(local) => frame.take(*local)?,
                 ExprKind::Take { local, path } => {
-                    let steps: Vec<_> = path.iter().map(|&field| i64::from(field)).collect();
+                    let steps = self.steps(frame, path).await?;
                     replace(frame.slot(*local)?, &steps, Value::unit())?
                 }
                 ExprKind::Tuple(fields) => Value::tuple(self.eval_all(frame, fields).await?),
@@ -125,7 +125,7 @@ impl<'m, 'p> Thread<'m, 'p> {
                     let arguments = self.eval_all(frame, args).await?;
                     self.apply(callee, arguments).await?
                 }
-                ExprKind::Closure { params, body } => self.close_over(frame, params, body),
+                ExprKind::Closure { moved, params, body } => self.close_over(frame, moved, params, body),
                 ExprKind::Block(parts) => self.eval_all(frame, parts).await?.pop().unwrap_or_else(Value::unit),
                 ExprKind::Let(pattern, value) => {
                     let value = self.eval(frame, value).await?;
@@ -183,6 +183,17 @@ impl<'m, 'p> Thread<'m, 'p> {
         }
     }
 
+    async fn steps(&mut self, frame: &mut Frame<'p>, path: &'p [Projection]) -> Result<Vec<i64>, Exit<'p>> {
+        let mut steps = Vec::new();
+        for projection in path {
+            steps.push(match projection {
+                Projection::Field(_, field) => i64::from(*field),
+                Projection::Index(_, index) => self.int(frame, index).await?,
+            });
+        }
+        Ok(steps)
+    }
+
     async fn assign(
         &mut self,
         frame: &mut Frame<'p>,
@@ -191,13 +202,7 @@ impl<'m, 'p> Thread<'m, 'p> {
         path: &'p [Projection],
     ) -> Outcome<'p> {
         let value = self.eval(frame, value).await?;
-        let mut steps = Vec::new();
-        for projection in path {
-            steps.push(match projection {
-                Projection::Field(field) => i64::from(*field),
-                Projection::Index(index) => self.int(frame, index).await?,
-            });
-        }
+        let steps = self.steps(frame, path).await?;
         if steps.is_empty() {
             frame.set(local, value);
         } else {
@@ -242,7 +247,7 @@ impl<'m, 'p> Thread<'m, 'p> {
     }
 
     /// A closure's own locals are never bound in the frame around it, so what it mentions and finds bound is free.
-    fn close_over(&self, frame: &mut Frame<'p>, params: &'p [LocalId], body: &'p Expr) -> Value<'p> {
+    fn close_over(&self, frame: &mut Frame<'p>, moved: &[LocalId], params: &'p [LocalId], body: &'p Expr) -> Value<'p> {
         let mut mentions = self.machine.mentions.borrow_mut();
         let mentioned = mentions.entry(body).or_insert_with(|| {
             let mut locals = Vec::new();
@@ -250,9 +255,8 @@ impl<'m, 'p> Thread<'m, 'p> {
             locals
         });
         let capture = |&local: &LocalId| {
-            let is_copied = frame.function.locals[local.index()].ownership == Ownership::Copied;
             let slot = &mut frame.locals[local.index()];
-            Some((local, if is_copied { slot.clone() } else { slot.take() }?))
+            Some((local, if moved.contains(&local) { slot.take() } else { slot.clone() }?))
         };
         let captured = mentioned.iter().filter_map(capture).collect();
         Value::Closure(Rc::new(Closure { function: frame.function, params, body, captured }))

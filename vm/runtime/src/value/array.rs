@@ -9,7 +9,8 @@ use std::ptr::NonNull;
 const MAX_POINTERS: usize = 1 << 30;
 const FIRST_CAPACITY: usize = 4;
 
-/// How an array stores its elements. The first one decides; numbers are raw words.
+/// How an array stores its elements. The first one decides; numbers are raw words. Elements whose type is hidden can
+/// differ in kind, and are then all stored as values.
 #[repr(u8)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Elements {
@@ -83,7 +84,9 @@ impl Value {
 impl Worker {
     /// Takes over the elements.
     pub fn array(&mut self, elements: &[Value]) -> Value {
-        let kind = elements.first().map_or(Elements::Values, |&first| Elements::of(first));
+        let kinds = elements.iter().map(|&element| Elements::of(element));
+        let kind =
+            kinds.reduce(|all, next| if all == next { all } else { Elements::Values }).unwrap_or(Elements::Values);
         let data = if elements.is_empty() { NonNull::dangling().as_ptr() } else { self.allocate(elements.len()) };
         let array = self.array_around(kind, data, elements.len());
         for (word, &element) in array.array_words().iter_mut().zip(elements) {
@@ -131,8 +134,9 @@ impl Worker {
         if len == array.array().capacity && !self.grow(array, element) {
             return self.no_room_for(len + 1);
         }
+        let kind = self.admit(array, element);
         array.array().len += 1;
-        array.array_words()[len] = self.stored(array.array_elements(), element);
+        array.array_words()[len] = self.stored(kind, element);
         array.note_store(len);
         Reply::DONE
     }
@@ -176,7 +180,7 @@ impl Worker {
     /// Takes over the element, and releases the one that was there.
     #[inline]
     pub fn array_set(&mut self, array: Value, index: usize, element: Value) {
-        let kind = array.array_elements();
+        let kind = self.admit(array, element);
         let old = std::mem::replace(&mut array.array_words()[index], self.stored(kind, element));
         if kind == Elements::Values {
             array.note_store(index);
@@ -187,6 +191,24 @@ impl Worker {
     /// Forgets the elements from `len` on, which the caller has moved out.
     pub fn array_forget_from(&mut self, array: Value, len: usize) {
         array.array().len = len.min(array.array_len());
+    }
+
+    /// Makes an array able to store an element, and tells how it does.
+    #[inline]
+    fn admit(&mut self, array: Value, element: Value) -> Elements {
+        let kind = array.array_elements();
+        if kind != Elements::Values && kind != Elements::of(element) {
+            self.box_elements(array);
+        }
+        array.array_elements()
+    }
+
+    #[cold]
+    fn box_elements(&mut self, array: Value) {
+        let kind = array.array_elements();
+        array.array_words().iter_mut().for_each(|word| *word = self.loaded(kind, *word).0);
+        array.array().header.scanned = Elements::Values as u8;
+        array.forget_stores();
     }
 
     #[inline]
