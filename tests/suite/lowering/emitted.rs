@@ -110,3 +110,16 @@ fn a_struct_in_an_array_is_fetched_once_for_a_run_of_updates() {
 fn a_count_that_nothing_bounds_keeps_its_test() {
     assert_emits(&main_of("", r#"var x = 0; while n != x % 2 { x += 1; } println("${x}");"#), &["AddImm"], &[]);
 }
+
+#[test]
+fn the_last_walk_of_a_tree_frees_it_and_an_earlier_one_counts_nothing() {
+    let size_in = |body: &str| {
+        let items = "enum Tree { Leaf, Node(Tree, Tree) }
+            fn grow(n: Int) -> Tree { if n > 0 { Node(grow(n - 1), grow(n - 2)) } else { Leaf } }
+            fn size(tree: Tree) -> Int { match tree { Leaf => 1, Node(a, b) => size(a) + size(b) } }";
+        listing(&format!("{items} fn main(n: Int) {{ {body} }}"), "size")
+    };
+    assert_emits(&size_in(r#"println("${size(grow(n))}");"#), &["Dismantle"], &[]);
+    let repeated = size_in(r#"let tree = grow(n); for _ in 0..n { println("${size(tree)}"); }"#);
+    assert_emits(&repeated, &[], &["Dismantle", "Copy", "Drop"]);
+}

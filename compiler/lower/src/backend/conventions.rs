@@ -2,10 +2,12 @@
 //!
 //! Each word has two properties that, once true, make others true. It is *wanted* if it ends up stored, returned or
 //! taken over. It is *counted* unless it is sure to outlive the frame: a literal, a borrowed parameter, or a part of one.
-//! A wanted parameter is counted, and so is one to which a tail call passes something counted.
+//! A wanted parameter is counted, and so is one to which a tail call passes something counted, or that is walked for the
+//! last time.
 
 use crate::ir::{Exit, Inst, Op, Routine, Value};
 use mpds_bytecode::{Access, Instr, Kind};
+use rustc_hash::FxHashSet;
 use std::mem;
 
 /// For each routine, which of its values are counted.
@@ -16,11 +18,42 @@ pub fn infer(routines: &[Routine]) -> Vec<Vec<bool>> {
     }
     let mut rules = Rules { routines, first, implications: Vec::new(), pending: Vec::new() };
     (0..routines.len()).for_each(|id| rules.gather(id));
+    for (id, place) in last_walks(routines) {
+        rules.pending.push(rules.counted(id, routines[id].body.params()[place]));
+    }
     let holds = rules.solve();
     let counted = |(id, routine): (usize, &Routine)| {
         routine.body.values.all().map(|value| holds[rules.counted(id, value)]).collect()
     };
     routines.iter().enumerate().map(counted).collect()
+}
+
+/// The parameters, by routine and place, that a recursion walks and that all other callers are done with. Freeing such a
+/// structure on the way spares a second pass over its memory.
+fn last_walks(routines: &[Routine]) -> Vec<(usize, usize)> {
+    let (mut walked, mut kept) = (FxHashSet::default(), FxHashSet::default());
+    for (id, Routine { body, .. }) in routines.iter().enumerate() {
+        let mut uses = vec![0_usize; body.values.len()];
+        body.blocks.iter().for_each(|block| block.uses(|value| uses[value.index()] += 1));
+        let fields: FxHashSet<Value> =
+            body.insts().filter(|inst| matches!(inst.op, Op::Field { .. })).filter_map(Inst::def).collect();
+        for block in &body.blocks {
+            let mut results = FxHashSet::default();
+            for (inst, callee) in block.all_insts().filter_map(|inst| Some((inst, inst.callee()?))) {
+                for (place, arg) in
+                    inst.list.iter().enumerate().filter(|(_, arg)| body.values.kind(**arg) == Kind::Word)
+                {
+                    if callee == id && fields.contains(arg) {
+                        walked.insert((callee, place));
+                    } else if !results.contains(arg) || uses[arg.index()] > 1 {
+                        kept.insert((callee, place));
+                    }
+                }
+                results.extend(inst.def());
+            }
+        }
+    }
+    walked.difference(&kept).copied().collect()
 }
 
 struct Rules<'a> {
