@@ -38,6 +38,8 @@ pub enum Literal {
 /// What is known of an object whose field is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
+    /// Its constructor. In a branch that never runs, the object may have another, and its fields other types.
+    pub tag: u16,
     /// How many of its fields are words, and how many it has.
     pub words: u8,
     pub size: u8,

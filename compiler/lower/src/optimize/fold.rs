@@ -207,7 +207,7 @@ impl Folder<'_> {
 
     fn evaluate(&mut self, inst: &Inst) -> Option<Value> {
         match inst.op {
-            Op::Field { object, slot, .. } => self.field(object, slot),
+            Op::Field { object, slot, shape, .. } => self.field(object, shape.tag, slot),
             Op::Instr(Instr::Unbox { src, .. }) => match self.definition(src)? {
                 Instr::Box { src, .. } => Some(src),
                 _ => None,
@@ -219,10 +219,10 @@ impl Folder<'_> {
         }
     }
 
-    fn field(&self, object: Value, slot: u8) -> Option<Value> {
+    fn field(&self, object: Value, expected: u16, slot: u8) -> Option<Value> {
         let made = self.definitions.get(&object)?;
         let field = match made.op {
-            Op::Instr(Instr::New { .. }) => *made.list.get(usize::from(slot))?,
+            Op::Instr(Instr::New { tag, .. }) if tag == expected => *made.list.get(usize::from(slot))?,
             Op::Instr(Instr::Closure { .. }) => *made.list.get(usize::from(slot).checked_sub(1)?)?,
             Op::With { slot: changed, value, .. } if changed == slot && self.values.kind(value) != Kind::Word => value,
             _ => return None,
@@ -253,6 +253,9 @@ impl Folder<'_> {
             _ => return None,
         };
         let (mut operands, mut count) = ([0; 3], 0);
+        if let Op::Field { shape, .. } = inst.op {
+            (operands[0], count) = (shape.tag.into(), 1);
+        }
         instr.operands(&mut |operand| {
             operands[count] = match operand {
                 Operand::Register(value, access, _) if access.reads() => value.0.into(),

@@ -33,7 +33,7 @@ fn rebuild_elements(body: &mut Body) -> bool {
                 Op::With { dst, object, slot, value, shape }
                     if elements.contains(&object) && shape.size <= MOST_FIELDS =>
                 {
-                    let split = Split { form: Form::Object(shape), tag: 0, is_held: false };
+                    let split = Split { form: Form::Object(shape), is_held: false };
                     let mut fields = split.take_apart(object, &mut body.values, &mut block.insts);
                     fields[usize::from(slot)] = value;
                     let words = shape.words;
@@ -165,7 +165,6 @@ struct Web {
 #[derive(Clone, Copy)]
 struct Split {
     form: Form,
-    tag: u16,
     is_held: bool,
 }
 
@@ -217,20 +216,19 @@ fn plan(
     let param = |&(block, place): &(BlockId, usize)| body.blocks[block].params[place];
     let form_of = |value: Value| usage.get(&value)?.form;
     let form = web.params.iter().find_map(|place| form_of(param(place)))?;
-    let mut tags = Vec::new();
-    for made in web.members.iter().filter_map(|member| makers.get(member)) {
-        let (tag, fits) = match (made.op, form) {
-            (Op::With { shape, .. }, _) => (0, form == Form::Object(shape)),
-            (Op::Instr(Instr::Box { src, .. }), _) => (0, form == Form::Boxed(body.values.kind(src))),
-            (Op::Instr(Instr::New { tag, .. }), Form::Object(shape)) if shape.size <= MOST_FIELDS => {
-                let kinds = made.list.iter().map(|&field| body.values.kind(field));
-                (tag, kinds.eq((0..shape.size).map(|slot| shape.kind(slot))))
-            }
-            _ => return None,
-        };
-        tags.push(fits.then_some(tag)?);
+    let mut made = web.members.iter().filter_map(|member| makers.get(member)).peekable();
+    let fits = |made: &&Inst| match (made.op, form) {
+        (Op::With { shape, .. }, _) => form == Form::Object(shape),
+        (Op::Instr(Instr::Box { src, .. }), _) => form == Form::Boxed(body.values.kind(src)),
+        (Op::Instr(Instr::New { tag, .. }), Form::Object(shape)) if shape.size <= MOST_FIELDS => {
+            let kinds = made.list.iter().map(|&field| body.values.kind(field));
+            tag == shape.tag && kinds.eq((0..shape.size).map(|slot| shape.kind(slot)))
+        }
+        _ => false,
+    };
+    if made.peek().is_none() || !made.all(fits) {
+        return None;
     }
-    let tag = *tags.first().filter(|&first| tags.iter().all(|tag| tag == first))?;
     let is_sole = match form {
         Form::Object(shape) if shape.size > MOST_FIELDS => return None,
         Form::Object(shape) => shape.sole,
@@ -256,7 +254,7 @@ fn plan(
         None => escapes.next().is_none(),
     };
     let is_held = usages().any(|usage| usage.is_held);
-    (pays && !(is_held && usages().any(|usage| usage.is_lent))).then_some(Split { form, tag, is_held })
+    (pays && !(is_held && usages().any(|usage| usage.is_lent))).then_some(Split { form, is_held })
 }
 
 fn pass_in_pieces(body: &mut Body, splits: &FxHashMap<Value, Split>) {
@@ -312,8 +310,8 @@ impl Split {
         let pieces = self.pieces(values);
         self.hold(&pieces, values, out);
         out.push(match self.form {
-            Form::Object(Shape { words, .. }) => {
-                Inst::listing(pieces.clone(), 0, |fields| Instr::New { dst, tag: self.tag, words, fields })
+            Form::Object(Shape { tag, words, .. }) => {
+                Inst::listing(pieces.clone(), 0, |fields| Instr::New { dst, tag, words, fields })
             }
             Form::Boxed(_) => Inst::of(Instr::Box { dst, src: pieces[0] }, 0),
         });

@@ -16,7 +16,7 @@ enum Step<'a> {
 
 impl<'a> Builder<'_, 'a> {
     pub fn tuple(&mut self, fields: &'a [Expr]) -> Option<Value> {
-        self.object(0, &Layout::of_tuple(fields.len()), fields)
+        self.object(&Layout::of_tuple(fields.len()), fields)
     }
 
     pub fn construct(&mut self, data: DataId, constructor: u32, fields: &'a [Expr]) -> Option<Value> {
@@ -24,16 +24,16 @@ impl<'a> Builder<'_, 'a> {
         if fields.is_empty() {
             return Some(self.body.values.intern(Literal::Atom(constructor as u16)));
         }
-        self.object(constructor as u16, &self.unit.types.layout(data, constructor), fields)
+        self.object(&self.unit.types.layout(data, constructor), fields)
     }
 
-    fn object(&mut self, tag: u16, layout: &Layout, fields: &'a [Expr]) -> Option<Value> {
+    fn object(&mut self, layout: &Layout, fields: &'a [Expr]) -> Option<Value> {
         self.within(limits::FIELDS, fields.len())?;
         let mut slots = vec![Value(0); fields.len()];
         for (field, &(slot, kind)) in fields.iter().zip(&layout.fields) {
             slots[slot as usize] = self.value_as(field, kind)?;
         }
-        let words = layout.shape.words;
+        let Shape { tag, words, .. } = layout.shape;
         Some(self.gather(Kind::Word, slots, |dst, fields| Instr::New { dst, tag, words, fields }))
     }
 

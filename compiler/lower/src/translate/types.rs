@@ -56,7 +56,7 @@ impl Layout {
         let fields: Vec<_> = kinds.map(place).collect();
         let floats = fields.iter().filter(|&&(slot, kind)| slot < 16 && kind == Kind::Float);
         let floats = floats.fold(0, |bits, &(slot, _)| bits | 1 << slot);
-        Layout { shape: Shape { words: words as u8, size: fields.len() as u8, floats, sole: true }, fields }
+        Layout { shape: Shape { tag: 0, words: words as u8, size: fields.len() as u8, floats, sole: true }, fields }
     }
 
     pub fn of_tuple(size: usize) -> Layout {
@@ -118,6 +118,7 @@ impl<'a> Types<'a> {
     pub fn layout(&self, data: DataId, constructor: u32) -> Layout {
         let kind = |field| if self.inspected[data.index()] { Kind::Word } else { Class::of(field, &[]).kind() };
         let mut layout = Layout::of(self.fields(data, constructor).iter().map(kind));
+        layout.shape.tag = constructor as u16;
         layout.shape.sole = self.program.data[data.index()].constructors.len() == 1;
         layout
     }
