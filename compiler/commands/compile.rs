@@ -59,14 +59,11 @@ pub struct Dump {
 
 impl Dump {
     pub fn run(self) -> Outcome {
-        let mut bytes = files::read(&self.file)?;
-        if !is_bytecode(&bytes) {
+        let read = mpds::compile::read_program(&self.file);
+        let (bytes, is_bytecode) = read.map_err(|error| files::cannot("read", &self.file, error))?;
+        if !is_bytecode {
             let compilation = Compiler::with_options(Options::default()).compile_bytes(&self.file, &bytes);
             return files::print(bytecode(&compilation)?.listing());
-        }
-        // The limit on a source's size does not hold for bytecode.
-        if bytes.len() > mpds_syntax::limits::MAX_FILE_BYTES {
-            bytes = std::fs::read(&self.file).map_err(|error| files::cannot("read", &self.file, error))?;
         }
         files::print(Module::from_bytes(&bytes).map_err(|error| files::cannot("use", &self.file, error))?.listing())
     }

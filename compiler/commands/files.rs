@@ -42,6 +42,7 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let target = match &existing {
         Some(metadata) if !metadata.is_file() => return fs::write(path, bytes),
         Some(_) => fs::canonicalize(path)?,
+        None if path.is_symlink() => return fs::write(path, bytes),
         None => std::path::absolute(path)?,
     };
     let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;

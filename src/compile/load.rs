@@ -91,8 +91,12 @@ fn root_of(path: &Path, file: &ast::Module) -> PathBuf {
     if own_modules.is_empty() || file.items.iter().any(|item| item.name.name == "main") {
         return folder.to_path_buf();
     }
-    let absolute = std::path::absolute(path).unwrap_or_default();
-    folder.ancestors().chain(absolute.ancestors().skip(1)).find(is_root).unwrap_or(folder).to_path_buf()
+    // The written folders come first, for short names in messages. But what stands before a `..` is not above it.
+    let written = folder
+        .ancestors()
+        .scan(false, |has_turned, above| (!std::mem::replace(has_turned, above.ends_with(".."))).then_some(above));
+    let real = folder.join(".").canonicalize().unwrap_or_default();
+    written.chain(real.ancestors()).find(is_root).unwrap_or(folder).to_path_buf()
 }
 
 pub(super) fn emptiness(main: &Module) -> Option<Diagnostic> {

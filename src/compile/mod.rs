@@ -1,9 +1,11 @@
 //! The compile driver: it reads a program's files and takes them through the compiler's stages.
 
 mod load;
+mod read;
 
 pub use load::{Loaded, STANDARD_LIBRARY, body_of, imported_module, module_file, read_source};
 pub use mpds_check::{Checked, Index, Options};
+pub use read::read_program;
 
 use mpds_syntax::{Diagnostic, Sources, on_large_stack};
 use std::collections::HashMap;

@@ -82,5 +82,5 @@ fn the_instructions_of_version_1_keep_their_numbers() {
         Instr::Spawn { closure: 0 },
         Instr::Accept { dst: 0, service: 0 },
     ];
-    assert_eq!(samples.each_ref().map(encoded), [0, 46, 71, 107, 123]);
+    assert_eq!(samples.each_ref().map(encoded), [0, 45, 70, 106, 122]);
 }

@@ -83,3 +83,15 @@ fn a_constructor_that_was_not_imported_is_still_a_pattern() {
     let main = "import tests; fn main(n: Int) { let Yes = tests.positive(n); 1 / n; }";
     check(&[("main.mpds", main), ("tests.mpds", tests)]).fails(1, "does not cover `No`");
 }
+
+#[test]
+fn a_module_looks_for_its_imports_only_in_the_folders_above_it() {
+    let project = Project::new(&[
+        ("util.mpds", "pub fn f() {}"),
+        ("sub/lib/a.mpds", "import util; pub fn g() { util.f() }"),
+        ("sub/other/util.mpds", "pub fn h() {}"),
+    ]);
+    let mut check = project.command(crate::support::MPDSC, &["check", "../lib/a.mpds"]);
+    let output = check.current_dir(project.path("sub/other")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+}

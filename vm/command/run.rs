@@ -40,7 +40,7 @@ pub struct Run {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum OnlyEngine {
-    /// Compile everything to native code before it runs
+    /// Compile each function to native code before it runs, unless it is too large
     Jit,
     /// Interpret everything
     Interp,

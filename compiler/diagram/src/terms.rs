@@ -94,7 +94,9 @@ impl Names {
             }
             StaticKind::Binary(op, left, right) => {
                 tightness = op.precedence();
-                format!("{} {} {}", self.operand(left, tightness), op.symbol(), self.operand(right, tightness + 1))
+                // Comparisons do not chain.
+                let left = self.operand(left, tightness + u8::from(tightness == BinaryOp::Less.precedence()));
+                format!("{left} {} {}", op.symbol(), self.operand(right, tightness + 1))
             }
             StaticKind::Protocol(_) => "protocol { .. }".into(),
             StaticKind::Refined { binder, base, fact } => self.clone().refined(binder.as_ref(), base, fact.as_deref()),

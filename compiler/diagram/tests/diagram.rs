@@ -77,3 +77,10 @@ fn calls_that_multiply_are_cut_short() {
     let text = diagram(&[("", &doubling.collect::<String>())], "P0").unwrap().to_mermaid();
     assert!(text.lines().count() < 10_000 && text.contains("then: P"));
 }
+
+#[test]
+fn a_comparison_within_another_keeps_its_parentheses() {
+    let source = "roles R { A, B } protocol P(x: int, b: bool) for R { if (x < 3) == b { A -> B: Int; } end at A; }";
+    let drawn = diagram(&[("", source)], "P").unwrap().to_mermaid();
+    assert!(drawn.contains("3) == b"), "{drawn}");
+}

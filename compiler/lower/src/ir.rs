@@ -179,6 +179,11 @@ impl Inst {
         }
     }
 
+    /// Whether it needs no more of its operand than the fields or the tag.
+    pub fn only_looks_inside(&self) -> bool {
+        matches!(self.op, Op::Field { .. } | Op::Hold(_) | Op::Instr(Instr::Tag { .. } | Instr::Unbox { .. }))
+    }
+
     /// Whether it makes an object whose fields are known.
     pub fn allocates(&self) -> bool {
         matches!(self.op, Op::With { .. } | Op::Instr(Instr::New { .. } | Instr::Closure { .. }))

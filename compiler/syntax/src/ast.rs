@@ -397,6 +397,8 @@ pub struct Arm {
 pub struct Loop {
     /// `'outer:`, without its quote.
     pub label: Option<Ident>,
+    /// It was written as a labelled block, and so ends with a `break`.
+    pub is_block: bool,
     pub head: LoopHead,
     pub invariants: Vec<Invariant>,
     pub body: Block,

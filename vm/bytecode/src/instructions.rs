@@ -85,8 +85,6 @@ instructions! {
     Pure Lt { dst: (Write Int), a: (Read Int), b: (Read Int) }
     /// `dst = a <= b`
     Pure Le { dst: (Write Int), a: (Read Int), b: (Read Int) }
-    /// `dst = if condition != 0 { a } else { b }`, of `Int`s or of `Float`s.
-    Pure Select { dst: (Write Any), condition: (Read Int), a: (Read Any), b: (Read Any) }
 
     /// `dst = a + b`
     Pure FAdd { dst: (Write Float), a: (Read Float), b: (Read Float) }

@@ -48,7 +48,7 @@ pub enum Role<R = Reg> {
 }
 
 /// A role's index takes this many low bits.
-pub const ROLE_INDEX_BITS: u32 = 24;
+pub const ROLE_INDEX_BITS: u32 = mpds_contract::INDEX_BITS;
 
 /// Stands for every index that no family can reach.
 pub const NO_ROLE_INDEX: i64 = (1 << ROLE_INDEX_BITS) - 1;
@@ -133,13 +133,5 @@ pub trait Rewrite<R, S> {
 
     fn target(&mut self, target: u32) -> u32 {
         target
-    }
-
-    fn targets(&mut self, list: List) -> List {
-        list
-    }
-
-    fn index(&mut self, _table: Table, index: u32) -> u32 {
-        index
     }
 }

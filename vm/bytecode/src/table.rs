@@ -64,9 +64,6 @@ macro_rules! rewrite {
     ($with:ident, $field:ident, [$access:ident $kind:ident]) => {
         $with.registers($field, Access::$access)
     };
-    ($with:ident, $field:ident, {$table:ident}) => {
-        $with.index(Table::$table, $field)
-    };
     ($with:ident, $field:ident, role) => {
         match $field {
             Role::Plain(member) => Role::Plain(member),
@@ -76,10 +73,7 @@ macro_rules! rewrite {
     ($with:ident, $field:ident, target) => {
         $with.target($field)
     };
-    ($with:ident, $field:ident, targets) => {
-        $with.targets($field)
-    };
-    ($with:ident, $field:ident, $number:ident) => {
+    ($with:ident, $field:ident, $other:tt) => {
         $field
     };
 }

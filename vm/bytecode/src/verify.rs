@@ -166,10 +166,6 @@ impl Verifier<'_> {
         let result = self.function.result;
         match *instr {
             Instr::Move { dst, src } => require(self.kind(dst) == self.kind(src), KINDS),
-            Instr::Select { dst, a, b, .. } => {
-                let kind = self.kind(dst);
-                require(kind != Kind::Word && self.kind(a) == kind && self.kind(b) == kind, KINDS)
-            }
             Instr::Box { src: raw, .. } | Instr::Unbox { dst: raw, .. } | Instr::UnboxDrop { dst: raw, .. } => {
                 require(self.kind(raw) != Kind::Word, KINDS)
             }

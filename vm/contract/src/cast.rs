@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// A role's word holds the index within its family in this many low bits.
-const INDEX_BITS: u32 = 24;
+pub const INDEX_BITS: u32 = 24;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Cast {

@@ -9,7 +9,7 @@ mod order;
 mod text;
 mod verify;
 
-pub use cast::{Cast, Member, Role};
+pub use cast::{Cast, INDEX_BITS, Member, Role};
 pub use text::{canonical_text, fingerprint};
 
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use crate::operations::closure_function;
 use crate::stack::{self, MAX_CALL_DEPTH};
-use crate::{Context, Exit, Fault, Pause, Point, Program, Step, poll};
+use crate::{Context, Exit, Fault, Pause, Point, Program, Step, Tiers, poll};
 use mpds_bytecode::{Instr, Kind};
 use mpds_runtime::{Outcome, Reply, Resume, Role, Stop, Thread, Value, Vm, Worker, tag};
 use parking_lot::Mutex;
@@ -30,30 +30,6 @@ impl Gate {
     pub const ALL: [Gate; 3] = [Gate::Start, Gate::Wake, Gate::Other];
 }
 
-pub trait Compiler: Sync {
-    /// Gives a point native code. A tiered compiler that is busy may do nothing.
-    fn compile(&self, program: &Program, point: &Point) -> Result<(), String>;
-}
-
-/// Which code runs native.
-#[derive(Clone, Copy)]
-pub enum Tiers<'a> {
-    None,
-    Hot(&'a dyn Compiler),
-    All(&'a dyn Compiler),
-}
-
-/// A point is hot after this many steps, and so many more for each instruction of its function. Interpreting has by
-/// then taken a fair part of what compiling will.
-const HOT_STEPS: u32 = 2000;
-const HOT_STEPS_PER_INSTRUCTION: u32 = 100;
-
-/// A wait with this much heat when another gets hot is probably its partner's.
-const WARM_STEPS: u32 = HOT_STEPS / 2;
-
-/// What it costs, in steps, to restore a frame for the interpreter.
-const RESUME_STEPS: u32 = 4;
-
 /// The tags of `Result`.
 const OK: u16 = 0;
 const ERR: u16 = 1;
@@ -80,14 +56,14 @@ pub enum Returned {
 pub struct Machine<'a> {
     pub program: &'a Program,
     interpreter: Interpreter,
-    tiers: Tiers<'a>,
+    pub(crate) tiers: Tiers<'a>,
     function: u32,
     arguments: &'a [Argument],
     /// The thread that calls `function`, while it does.
     first_thread: AtomicPtr<Thread>,
     returned: OnceLock<Returned>,
     /// Why the compiler gave up, after which it is not asked again.
-    compiler_error: OnceLock<String>,
+    pub(crate) compiler_error: OnceLock<String>,
     #[expect(clippy::vec_box, reason = "workers hold their addresses")]
     contexts: Mutex<Vec<Box<Context>>>,
 }
@@ -131,49 +107,6 @@ impl<'a> Machine<'a> {
         (outcome, self.returned.into_inner())
     }
 
-    /// Whether samples of the interpreter are of any use.
-    #[inline]
-    pub fn is_tiered(&self) -> bool {
-        matches!(self.tiers, Tiers::Hot(_))
-    }
-
-    /// Counts steps that the interpreter makes from a point, and gives its native code if it has or now gets some.
-    #[inline]
-    pub fn warm(&self, worker: &mut Worker, point: &Point, steps: u32) -> Option<usize> {
-        match self.tiers {
-            Tiers::None => None,
-            Tiers::All(compiler) => self.compile(worker, compiler, point),
-            Tiers::Hot(compiler) => point.native_code().or_else(|| {
-                // Workers may lose each other's counts, which only delays the compiler.
-                let heat = point.heat.load(Relaxed).saturating_add(steps);
-                point.heat.store(heat, Relaxed);
-                let size = self.program.function(point.function).code.len() as u32;
-                let hot_steps = size.saturating_mul(HOT_STEPS_PER_INSTRUCTION).saturating_add(HOT_STEPS);
-                if point.pause == Pause::Waiting && (heat - steps..heat).contains(&WARM_STEPS) {
-                    self.program.note_warm_wait(point);
-                }
-                let hot = heat >= hot_steps;
-                let compiled =
-                    || point.pause == Pause::Entry && self.program.entry(point.function).native_code().is_some();
-                (hot || compiled()).then(|| self.compile(worker, compiler, point))?
-            }),
-        }
-    }
-
-    #[cold]
-    fn compile(&self, worker: &mut Worker, compiler: &dyn Compiler, point: &Point) -> Option<usize> {
-        if self.compiler_error.get().is_none()
-            && self.program.suits_compiler(point.function)
-            && let Err(error) = compiler.compile(self.program, point)
-            && self.compiler_error.set(error.clone()).is_ok()
-            && matches!(self.tiers, Tiers::All(_))
-        {
-            worker.print_error(format!("error: cannot compile to native code: {error}\n"));
-            worker.exit(2);
-        }
-        point.native_code()
-    }
-
     /// Runs the top frame, which must exist.
     #[inline(always)]
     fn step(&self, worker: &mut Worker, thread: &mut Thread, delivered: u64, gate: Gate) -> Step {
@@ -203,14 +136,6 @@ impl<'a> Machine<'a> {
     unsafe fn gate(&self, gate: Gate) -> NativeGate {
         // SAFETY: the gates were set before any native code.
         unsafe { std::mem::transmute(self.program.native_gate(gate)) }
-    }
-
-    #[inline(never)]
-    fn warm_on_resuming(&self, worker: &mut Worker, point: &Point) -> Option<usize> {
-        if point.pause == Pause::Entry {
-            self.program.entry(point.function).note_call();
-        }
-        self.warm(worker, point, RESUME_STEPS)
     }
 
     /// Starts a function on top of the thread's frames. Its arguments are laid out as a saved frame would be.

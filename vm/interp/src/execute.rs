@@ -57,9 +57,6 @@ handlers! { |vm, frame|
     Ne { dst, a, b } => frame.set_int(dst, frame.int(a) != frame.int(b)),
     Lt { dst, a, b } => frame.set_int(dst, frame.int(a) < frame.int(b)),
     Le { dst, a, b } => frame.set_int(dst, frame.int(a) <= frame.int(b)),
-    Select { dst, condition, a, b } => {
-        frame.set(dst, frame.bits(if frame.bits(condition) != 0 { a } else { b }))
-    },
     RoleAt { dst, member, index } => frame.set_int(dst, family_role(member, frame.int(index))),
 
     FAdd { dst, a, b } => frame.set_float(dst, frame.float(a) + frame.float(b)),

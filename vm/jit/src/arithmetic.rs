@@ -89,7 +89,6 @@ impl Translator<'_> {
             Instr::Ne { dst, a, b } => (dst, self.truth(IntCC::NotEqual, a, b)),
             Instr::Lt { dst, a, b } => (dst, self.truth(IntCC::SignedLessThan, a, b)),
             Instr::Le { dst, a, b } => (dst, self.truth(IntCC::SignedLessThanOrEqual, a, b)),
-            Instr::Select { dst, condition, a, b } => (dst, apply!(self.select(condition, a, b))),
             Instr::RoleAt { dst, member, index } => {
                 let (index, none) = (self.get(index), self.int(NO_ROLE_INDEX));
                 let index = self.ins().umin(index, none);

@@ -39,7 +39,6 @@ offsets! {
     FIELDS = size_of::<Header>();
     STRING_LEN = FIELDS;
     STRING_BYTES = FIELDS + 8;
-    ARRAY_ELEMENTS = SCANNED;
     ARRAY_LEN = offset_of!(Array, len);
     ARRAY_CAPACITY = offset_of!(Array, capacity);
     ARRAY_DATA = offset_of!(Array, data);
@@ -56,7 +55,6 @@ offsets! {
     THREAD_EXTRA = offset_of!(Thread, extra);
 
     WORKER_LIMIT = offset_of!(Worker, limit);
-    WORKER_STACK_FLOOR = offset_of!(Worker, stack_floor);
     WORKER_CURRENT = offset_of!(Worker, current);
     WORKER_CONTEXT = offset_of!(Worker, context);
     WORKER_ENGINE = offset_of!(Worker, engine);

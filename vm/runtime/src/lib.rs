@@ -32,7 +32,7 @@ pub use failure::Failure;
 pub use observer::{Event, Observer, Operation};
 pub use output::Stderr;
 pub use party::{Party, Signal};
-pub use roles::{MAX_FAMILY_PLACE, MAX_FAMILY_SIZE, Role, RoleSet, family_role, role_parts};
+pub use roles::{MAX_FAMILY_SIZE, Role, RoleSet, family_role, role_parts};
 pub use scheduler::Poller;
 pub use service::{Broker, LocalBroker, Service, Static};
 pub use thread::Thread;

@@ -14,7 +14,6 @@ pub type Role = i64;
 const INDEX_BITS: u32 = 24;
 /// The index after the last stands for all that are out of range.
 pub const MAX_FAMILY_SIZE: i64 = (1 << INDEX_BITS) - 1;
-pub const MAX_FAMILY_PLACE: u32 = 254;
 const UNIVERSE: Range<Role> = 0..1 << 32;
 const MASK_ROLES: Role = 62;
 

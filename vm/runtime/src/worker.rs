@@ -39,7 +39,7 @@ pub struct Worker {
     pub engine: [u64; 4],
     pub(crate) company: Company,
     pub(crate) sync: bool,
-    /// Operations are audited or scheduled by a seed, so none may take a short cut.
+    /// Operations are audited, observed or scheduled by a seed, so none may take a short cut.
     pub(crate) watched: bool,
     /// A slot whose other end belongs to one of the ready threads, which cannot race with the running thread for it.
     pub(crate) held: Cursor,

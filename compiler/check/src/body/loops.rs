@@ -17,6 +17,7 @@ use mpds_syntax::{Code, Diagnostic, Span};
 pub struct OpenLoop {
     id: LoopId,
     label: Option<Name>,
+    is_block: bool,
     takes_value: bool,
     hint: Option<Term>,
     /// Before the loop, which is what its exits start from.
@@ -84,6 +85,7 @@ impl Checker<'_> {
             let open = OpenLoop {
                 id,
                 label: written.label.as_ref().map(|label| label.name.clone()),
+                is_block: written.is_block,
                 takes_value: matches!(written.head, LoopHead::Forever),
                 hint: hint.cloned(),
                 entry,
@@ -260,15 +262,24 @@ impl Checker<'_> {
             .loops
             .iter()
             .rfind(|open| label.is_none_or(|label| open.label.as_ref() == Some(&label.name)))
-            .map(|open| open.id);
+            .map(|open| (open.id, open.is_block));
         match (found, label) {
+            // The block's own end comes here too, after its `break`.
+            (Some((_, true)), None) if !self.body.dead => {
+                let error = Diagnostic::new(Code::Syntax, span, format!("in a labelled block, `{word}` needs a label"));
+                self.report(error.help("write the label of the block or of the loop that you mean"));
+            }
+            (Some((_, true)), Some(label)) if word == "continue" => {
+                let message = format!("`'{}` is a block, which has no next round", label.name);
+                drop(self.error(Code::Syntax, span, message))
+            }
             (None, Some(label)) => {
                 drop(self.error(Code::Name, label.span, format!("no loop around this has the label `'{}`", label.name)))
             }
             (None, None) => drop(self.error(Code::Syntax, span, format!("this `{word}` is not inside a loop"))),
-            _ => {}
+            (Some((id, _)), _) => return Some(id),
         }
-        found
+        None
     }
 
     pub(super) fn leave_loop(&mut self, label: Option<&Ident>, written: Option<&ast::Expr>, span: Span) -> Value {

@@ -56,10 +56,17 @@ impl Checker<'_> {
                 explanation.known.iter().map(|fact| format!("`{fact}`")).collect::<Vec<_>>().join(", ")
             ));
         }
+        let opaque = opaque_part(goal).map(|part| printer.show(part));
         if !explanation.counterexample.is_empty() {
-            error = error.note(format!("fails when {}", explanation.counterexample.join(", ")));
+            let verb = if opaque.is_some() { "may fail" } else { "fails" };
+            error = error.note(format!("{verb} when {}", explanation.counterexample.join(", ")));
         }
-        error
+        match opaque {
+            Some(part) => {
+                error.note(format!("the checker knows little of `{part}`, as of any product or quotient of unknowns"))
+            }
+            None => error,
+        }
     }
 
     /// Reports that a value of type `actual` is not one of type `expected`. `what` names the value.
@@ -155,5 +162,15 @@ impl Checker<'_> {
             .note(problem.clone())
             .help("a `for` or a `proof fn` can pass many steps at once"),
         }
+    }
+}
+
+/// A part to which a counterexample may give a value that it cannot have.
+fn opaque_part(term: &Term) -> Option<&Term> {
+    match term.head() {
+        Head::Multiply => Some(term),
+        Head::Divide | Head::Remainder if term.arg(1).constant().is_none() => Some(term),
+        Head::Var(_) => None,
+        _ => term.args().iter().find_map(opaque_part),
     }
 }

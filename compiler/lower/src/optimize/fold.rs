@@ -48,7 +48,7 @@ pub fn fold(body: &mut Body, graph: &Graph, constants: &mut Interner<Constant>) 
 /// Visits the values that an instruction needs whole, and not only for their fields.
 pub fn escaping_uses(inst: &Inst, mut visit: impl FnMut(Value)) {
     match inst.op {
-        Op::Field { .. } | Op::Hold(_) | Op::Instr(Instr::Tag { .. } | Instr::Unbox { .. }) => {}
+        _ if inst.only_looks_inside() => {}
         Op::With { value, .. } => visit(value),
         _ => inst.uses(visit),
     }

@@ -138,10 +138,10 @@ fn sink(body: &mut Body, graph: &Graph, usage: &FxHashMap<Value, Usage>) -> bool
             dst
         };
         for mut inst in mem::take(&mut block.insts) {
-            match &mut inst.op {
-                Op::Field { .. } | Op::Hold(_) | Op::Instr(Instr::Tag { .. } | Instr::Unbox { .. }) => {}
-                Op::With { value, .. } => *value = rebuild(*value, &mut out),
-                _ => inst.map_uses(|value| rebuild(value, &mut out)),
+            if let Op::With { value, .. } = &mut inst.op {
+                *value = rebuild(*value, &mut out);
+            } else if !inst.only_looks_inside() {
+                inst.map_uses(|value| rebuild(value, &mut out));
             }
             out.push(inst);
         }

@@ -76,6 +76,7 @@ impl Lowering<'_> {
         let invariants = clauses.flat_map(Node::nodes).map(|invariant| self.invariant(invariant)).collect();
         let mut body = self.block(node.last());
         let span = body.span;
+        let is_block = ![Kind::For, Kind::While, Kind::Loop].into_iter().any(|word| node.has(word));
         let head = if node.has(Kind::For) {
             self.for_head(node)
         } else if let Some(condition) = node.child(Kind::LetCondition) {
@@ -86,13 +87,13 @@ impl Lowering<'_> {
         } else if node.has(Kind::While) {
             LoopHead::While(self.expression(node.first()))
         } else {
-            if !node.has(Kind::Loop) {
+            if is_block {
                 let value = Some(Box::new(block_expression(body)));
                 body = block_of(ExprKind::Break { label: label.clone(), value }, span);
             }
             LoopHead::Forever
         };
-        ExprKind::Loop(Box::new(Loop { label, head, invariants, body }))
+        ExprKind::Loop(Box::new(Loop { label, is_block, head, invariants, body }))
     }
 
     fn for_head(&mut self, node: Node) -> LoopHead {

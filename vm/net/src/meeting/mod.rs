@@ -55,7 +55,7 @@ impl Lobbies {
         self.open.lock().retain(|_, lobby| lobby.tick());
     }
 
-    /// Closes the lobbies that need a subject which the broker says, in `complaint`, is forbidden. Tells if there are any.
+    /// Refuses the parties that need a subject which the broker says, in `complaint`, is forbidden. Tells if there are any.
     pub fn forbid(&self, complaint: &str) -> bool {
         self.open.lock().values().filter(|lobby| lobby.forbid(complaint)).count() > 0
     }

@@ -10,6 +10,7 @@ mod link;
 mod log;
 mod state;
 mod table;
+mod watch;
 
 pub(crate) use audit::Audit;
 pub(crate) use chunk::Cursor;

@@ -16,22 +16,14 @@ impl Constants {
     }
 
     pub fn int(&mut self, number: i64) -> Value {
-        Value::small_int(number).unwrap_or_else(|| self.record(tag::INT, 0, &[number as u64]))
-    }
-
-    pub fn float(&mut self, number: f64) -> Value {
-        Value::small_float(number).unwrap_or_else(|| self.record(tag::FLOAT, 0, &[number.to_bits()]))
+        // SAFETY: `add` gives as many words as it is asked for.
+        let write = |memory| unsafe { write_record(memory, tag::INT, 0, &[number as u64]) };
+        Value::small_int(number).unwrap_or_else(|| self.add(2, write))
     }
 
     pub fn string(&mut self, text: &str) -> Value {
         // SAFETY: `add` gives as many words as it is asked for.
         self.add(string_words(text.len()), |memory| unsafe { write_string(memory, &[text]) })
-    }
-
-    /// The first `scanned` fields are constants too.
-    pub fn record(&mut self, tag: u16, scanned: u8, fields: &[u64]) -> Value {
-        // SAFETY: `add` gives as many words as it is asked for.
-        self.add(1 + fields.len(), |memory| unsafe { write_record(memory, tag, scanned, fields) })
     }
 
     fn add(&mut self, words: usize, write: impl FnOnce(*mut u64) -> Value) -> Value {

@@ -118,11 +118,6 @@ impl Value {
         })
     }
 
-    #[inline]
-    pub fn as_bool(self) -> bool {
-        self != Value::bool(false)
-    }
-
     /// The index of the constructor of an atom or a record.
     #[inline]
     pub fn constructor(self) -> u32 {
