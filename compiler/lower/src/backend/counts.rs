@@ -146,14 +146,18 @@ impl Counter<'_> {
 
     fn enter(&mut self, id: BlockId) {
         let entries = self.graph.entries(id);
-        let mut mortal = Vec::new();
+        let (mut mortal, mut lingering) = (Vec::new(), Vec::new());
         if let [first, ref others @ ..] = *entries {
             self.state = self.exits[first];
             for &other in others {
                 let missing = self.sets.difference(self.state.owned, self.exits[other].owned);
                 missing.into_iter().for_each(|value| self.disown(Value(value)));
             }
-            entries.iter().for_each(|&entry| self.stop_lingering(entry, self.state.owned));
+            if self.graph.latches(id).is_empty() {
+                lingering = self.pass_lingering(entries);
+            } else {
+                entries.iter().for_each(|&entry| self.stop_lingering(entry, self.state.owned));
+            }
             if !matches!(self.body.blocks[first].exit, Exit::Jump(..)) && self.fates[id] != Fate::Failing {
                 let dead = self.sets.difference(self.liveness.before_exit(first), self.liveness.entering(id));
                 mortal.extend(dead.into_iter().map(Value));
@@ -162,8 +166,22 @@ impl Counter<'_> {
         self.entries[id] = self.state.owned;
         let params = mortal.len();
         mortal.extend(self.body.blocks[id].params.iter().filter(|param| self.counted[param.index()]));
-        mortal[params..].iter().for_each(|&param| self.own(param));
+        mortal[params..].iter().chain(&lingering).for_each(|&param| self.own(param));
+        self.body.blocks[id].params.extend(lingering);
         self.expire(&mortal, self.liveness.before(id, 0));
+    }
+
+    /// Has the jumps to this block pass what lingers on only some of them, and gives the parameters for that.
+    fn pass_lingering(&mut self, entries: &[BlockId]) -> Vec<Value> {
+        let left: Vec<_> =
+            entries.iter().map(|&entry| self.sets.difference(self.exits[entry].owned, self.state.owned)).collect();
+        let count = left.iter().map(Vec::len).max().unwrap_or(0);
+        for (&entry, left) in entries.iter().zip(left).filter(|_| count > 0) {
+            let holes = std::iter::repeat(self.body.values.hole());
+            let Exit::Jump(_, args) = &mut self.body.blocks[entry].exit else { unreachable!("only jumps meet") };
+            args.extend(left.into_iter().map(Value).chain(holes).take(count));
+        }
+        (0..count).map(|_| self.body.values.fresh(Kind::Word)).collect()
     }
 
     /// Frees, at the end of a block that jumps, what it would leave owned and its target does not own.

@@ -75,6 +75,19 @@ pub fn holders(body: &Body) -> Vec<bool> {
             }
         }
     }
+    // What a holder was read from must give it up, even if no variable names that.
+    for block in body.blocks.iter().rev() {
+        if let Exit::Jump(target, args) = &block.exit {
+            for (param, &arg) in body.blocks[*target].params.iter().zip(args) {
+                holds[arg.index()] |= holds[param.index()] && body.values.literal(arg).is_none();
+            }
+        }
+        for inst in block.insts.iter().rev() {
+            if let Op::Field { dst, object, .. } = inst.op {
+                holds[object.index()] |= holds[dst.index()];
+            }
+        }
+    }
     holds
 }
 
