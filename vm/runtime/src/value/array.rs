@@ -1,7 +1,7 @@
 //! Arrays, which have one owner and change in place.
 
 use super::Header;
-use super::stores::Stores;
+use super::stores::{Stores, forget_all_stores};
 use crate::{Reply, Value, Worker, tag};
 use std::ptr::NonNull;
 
@@ -208,7 +208,7 @@ impl Worker {
         let kind = array.array_elements();
         array.array_words().iter_mut().for_each(|word| *word = self.loaded(kind, *word).0);
         array.array().header.scanned = Elements::Values as u8;
-        array.forget_stores();
+        forget_all_stores();
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! Where a long array of objects has been stored to since it last crossed threads. Its next crossing looks only there.
 
 use crate::Value;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Noting a store costs about as much as looking at this many elements. An array that is stored to more often than that
 /// is looked at whole, which the stores have then paid for.
@@ -8,9 +9,20 @@ const ELEMENTS_PER_STORE: usize = 16;
 /// A shorter array is not worth the notes.
 const MIN_ELEMENTS: usize = 64;
 
-/// The indices of all elements that may need sharing. Some may be repeated, or past the end.
+/// How often an array of numbers has become one of objects. It cannot tell the array that holds it, so each time
+/// outdates all notes. Whoever owns both next has either made the change or been handed them after it.
+static EPOCH: AtomicU64 = AtomicU64::new(0);
+
 #[derive(Default)]
-pub(crate) struct Stores(Vec<usize>);
+pub(crate) struct Stores {
+    /// Of all elements that may need sharing. Some may be repeated, or past the end.
+    indices: Vec<usize>,
+    epoch: u64,
+}
+
+pub(super) fn forget_all_stores() {
+    EPOCH.fetch_add(1, Relaxed);
+}
 
 impl Value {
     /// Notes that an element of an array has changed.
@@ -26,7 +38,7 @@ impl Value {
     fn add_store(self, index: usize) {
         let array = self.array();
         match &mut array.stores {
-            Some(stores) if stores.0.len() < array.len / ELEMENTS_PER_STORE => stores.0.push(index),
+            Some(stores) if stores.indices.len() < array.len / ELEMENTS_PER_STORE => stores.indices.push(index),
             stores => *stores = None,
         }
     }
@@ -42,12 +54,15 @@ impl Value {
         if array.len < MIN_ELEMENTS {
             array.stores = None;
         } else {
-            array.stores.get_or_insert_default().0.clear();
+            let stores = array.stores.get_or_insert_default();
+            stores.indices.clear();
+            stores.epoch = EPOCH.load(Relaxed);
         }
     }
 
     #[inline]
     pub(super) fn stores<'a>(self) -> Option<&'a [usize]> {
-        self.array().stores.as_ref().map(|stores| &stores.0[..])
+        let stores = self.array().stores.as_ref()?;
+        (stores.epoch == EPOCH.load(Relaxed)).then_some(&stores.indices)
     }
 }
