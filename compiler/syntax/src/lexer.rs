@@ -250,8 +250,9 @@ impl<'a> Lexer<'a> {
         let first = self.rest().chars().next().expect("the text has not ended");
         self.end += first.len_utf8();
         if is_xid_start(first) {
+            // Logos also gives up on `r#name`, which starts like a raw string.
             self.take_while(is_xid_continue);
-            return Kind::Ident;
+            return self.word(Kind::Ident);
         }
         if is_curly_quote(first) {
             self.take_while(|c| !is_curly_quote(c) && c != '"' && c != '\n');

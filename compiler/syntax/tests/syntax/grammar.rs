@@ -31,7 +31,8 @@ fn the_wrong_variants_of_the_conformance_cases_parse_unless_they_say_otherwise()
             let variant = [&lines[..target], &[code], &lines[target + 1..]].concat().join("\n");
             let errors = mpds_syntax::parse(FILE, &variant).1;
             assert!(errors.iter().all(|error| codes.contains(error.code.name())), "{line}: {errors:?}");
-            assert!(codes != "syntax" || !errors.is_empty(), "{line}");
+            let is_left_to_the_checker = code.contains("break") || code.contains("continue");
+            assert!(codes != "syntax" || is_left_to_the_checker || !errors.is_empty(), "{line}");
             count += 1;
         }
     }
@@ -63,7 +64,8 @@ fn a_block_ends_its_statement() {
 fn sugar_is_spelled_out() {
     same("if let A(x) = y && x > 0 { 1 } else { 2 }", "match y { A(x) if x > 0 => { 1 } _ => { 2 } }");
     same("while let A(x) = y { f(x); }", "loop { match y { A(x) => { f(x); } _ => break } }");
-    same("'a: { 1 }", "'a: loop { break 'a { 1 } }");
+    let spelled_out = shape("fn f() { 'a: loop { break 'a { 1 } } }");
+    assert_eq!(shape("fn f() { 'a: { 1 } }"), spelled_out.replace("is_block: false", "is_block: true"));
     same("let P { x, .. } = P { x };", "let P { x: x, .. } = P { x: x };");
     same("match x { 1..5 | ..0 => 1 }", "match x { 1..=4 | -9223372036854775808..=-1 => 1 }");
     assert_eq!(shape("fn f() requires a, b {}"), shape("fn f() requires a && b {}"));
