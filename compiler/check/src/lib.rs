@@ -12,6 +12,7 @@ mod logic;
 mod relate;
 mod suggest;
 mod term;
+mod writes;
 
 use body::CheckedFunction;
 use checker::{Checker, Findings};
@@ -77,6 +78,7 @@ pub fn check(modules: &[Module], options: &Options) -> Checked {
     let mut findings = Findings::default();
     let functions = check_items(&globals, options, &mut findings);
     link::report_cycles(&functions, &mut findings.diagnostics);
+    writes::report(&functions, &mut findings.diagnostics);
     let main = link::find_main(&globals, options, &mut findings);
     let is_clean = |findings: &Findings| !findings.diagnostics.iter().any(Diagnostic::is_error);
     if is_clean(&findings) {

@@ -7,6 +7,7 @@ use super::{Mode, Value, Want, after};
 use crate::checker::Checker;
 use crate::relate::{Fit, Mismatch};
 use crate::term::{Head, Opened, Param, Passing, Signature, Substitution, SymbolKind, Term};
+use crate::writes::Borrower;
 use mpds_core::{Expr, ExprKind as Node};
 use mpds_syntax::ast::{self, Static};
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -27,11 +28,25 @@ pub struct Callee<'a> {
     pub resizes: bool,
     /// It is known to change nothing that it borrows.
     pub only_reads: bool,
+    /// What borrows the first argument.
+    pub borrower: Borrower,
 }
 
 impl<'a> Callee<'a> {
     pub fn new(name: &'a str, signature: &'a Signature, explicit: &'a [Static]) -> Callee<'a> {
-        Callee { name, signature, explicit, in_order: true, resizes: false, only_reads: false }
+        Callee {
+            name,
+            signature,
+            explicit,
+            in_order: true,
+            resizes: false,
+            only_reads: false,
+            borrower: Borrower::Reader,
+        }
+    }
+
+    fn borrower_at(&self, position: usize) -> Borrower {
+        if let Borrower::Function((id, _)) = self.borrower { Borrower::Function((id, position)) } else { self.borrower }
     }
 
     fn describe(&self, place: usize) -> String {
@@ -62,6 +77,7 @@ struct Loan {
     slot: Term,
     lent: Term,
     back: Term,
+    borrower: Borrower,
 }
 
 /// What to take over from a type of the same shape.
@@ -278,6 +294,9 @@ impl Checker<'_> {
         }
         applied.statics = unknowns.iter().map(|unknown| self.resolve(unknown)).collect();
         applied.result = self.resolve(&signature.result);
+        if !self.body.ruled_out {
+            applied.statics.iter().chain(&applied.types).for_each(|term| self.doubt(term, span));
+        }
         Some(applied)
     }
 
@@ -297,7 +316,7 @@ impl Checker<'_> {
             }
         }
         let spills = !callee.in_order || params.iter().any(Param::is_borrowed);
-        let (mut lent, mut endpoints, mut held) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut lent, mut endpoints, mut held, mut taken) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (position, (param, arg)) in params.iter().zip(args).enumerate() {
             if param.is_borrowed() {
                 let mut place = match arg {
@@ -320,6 +339,9 @@ impl Checker<'_> {
                 Argument::Value(value) => value,
             };
             held.extend(self.hold(&value));
+            if let Node::Take { local, .. } = value.code.kind {
+                taken.push((local, value.code.span));
+            }
             if *self.resolve(&value.ty).head() == Head::Chan {
                 self.learn(&param.ty, &value.ty, Learning::Types);
                 endpoints.push((position, value.ty.clone(), value.code.span));
@@ -334,6 +356,12 @@ impl Checker<'_> {
         }
         lent.sort_by_key(|(_, place)| *place.shape.head() == Head::Chan);
         for (position, place) in lent {
+            let whole = &self.body.variables[place.root];
+            if let Some(&(_, moved)) = taken.iter().find(|(local, _)| *local == whole.local) {
+                let message = format!("one call borrows from {} and moves a field out of it", whole.described());
+                let error = Diagnostic::new(Code::Linear, place.span, message).label(moved, "moved here");
+                self.report(error.help("move the field into a variable first"));
+            }
             self.lend_place(callee, position, &params[position], place, applied);
         }
         for (position, ty, span) in endpoints {
@@ -403,7 +431,7 @@ impl Checker<'_> {
             false => self.pass(callee, position, &ty, &param.ty, span, Checker::lend, applied),
         };
         let back = if fitted.is_some() || param.passing == Passing::Retyped { param.back.clone() } else { ty.clone() };
-        applied.loans.push(Loan { place, slot: visited.slot, lent: ty, back });
+        applied.loans.push(Loan { place, slot: visited.slot, lent: ty, back, borrower: callee.borrower_at(position) });
     }
 
     /// Makes the call: what was lent is given back, and the result comes to exist.
@@ -420,7 +448,7 @@ impl Checker<'_> {
         Value { code: after(applied.setup, value.code), ty: value.ty }
     }
 
-    fn give_back(&mut self, Loan { place, slot, lent, back }: Loan, failed: bool) {
+    fn give_back(&mut self, Loan { place, slot, lent, back, borrower }: Loan, failed: bool) {
         let (root, steps, span) = (place.root, place.steps.as_slice(), place.span);
         let (lent, back) = (self.resolve(&lent), self.resolve(&back));
         let is_whole = steps.is_empty() && !matches!(self.body.variables[root].access, Access::Part(..));
@@ -429,7 +457,7 @@ impl Checker<'_> {
         if is_same && self.body.mode == Mode::Erased {
             return;
         }
-        self.touch(root, steps, if is_same { Change::Lend } else { Change::Replace }, span);
+        self.touch(root, steps, if is_same { Change::Lend(borrower) } else { Change::Replace }, span);
         if is_same {
             return;
         }

@@ -78,6 +78,9 @@ impl Checker<'_> {
             if let Some(declared) = declared.as_ref().filter(|_| is_name) {
                 own.state.elastic = declared.hides_statics();
                 own.declared = declared.clone();
+                if self.body.owned.last() != Some(&variable) && self.may_be_owned(declared) {
+                    self.body.owned.push(variable);
+                }
             }
         }
         match otherwise {
@@ -192,18 +195,23 @@ impl Checker<'_> {
         let (declared, name) =
             (self.resolve(&self.body.variables[root].declared), self.body.variables[root].described());
         let ty = if self.globals.holding(&declared).owned {
-            if !value.ty.has_error() && !self.body.dead && !self.is_owned(&value.ty) {
-                self.error(
-                    Code::Type,
-                    value.code.span,
-                    format!("{name} holds owned values, and a `{}` is not one", value.ty.forgotten()),
-                );
+            let is_copyable = !value.ty.has_error() && !self.body.dead && !self.is_owned(&value.ty);
+            if is_copyable && declared.is_once() {
+                self.kept_as(&value.ty, &declared, &name, value.code.span)
+            } else {
+                if is_copyable {
+                    self.error(
+                        Code::Type,
+                        value.code.span,
+                        format!("{name} holds owned values, and a `{}` is not one", value.ty.forgotten()),
+                    );
+                }
+                if declared.has_unknowns() || value.ty.has_unknowns() {
+                    self.learn(&declared, &value.ty.forgotten(), super::apply::Learning::Types);
+                    self.learn(&value.ty, &declared, super::apply::Learning::Types);
+                }
+                value.ty.clone()
             }
-            if declared.has_unknowns() || value.ty.has_unknowns() {
-                self.learn(&declared, &value.ty.forgotten(), super::apply::Learning::Types);
-                self.learn(&value.ty, &declared, super::apply::Learning::Types);
-            }
-            value.ty.clone()
         } else {
             self.kept_as(&value.ty, &declared, &name, value.code.span)
         };
@@ -276,6 +284,21 @@ impl Checker<'_> {
         } else if slot.hides_statics() {
             self.remember(root, outer, &kept);
         }
+        if !outer.is_empty() {
+            self.require_declared_type(root, span);
+        }
         code
+    }
+
+    /// A loop takes a copyable `var` to be of its declared type. An invariant or a join may have given it a wider one,
+    /// whose fields would take other values.
+    fn require_declared_type(&mut self, root: usize, span: Span) {
+        let (declared, ty) = (self.resolve(&self.body.variables[root].declared), self.type_of(root));
+        if !self.globals.holding(&declared).owned
+            && let Err(cause) = self.settled(|checker| checker.coerce(&ty, &declared))
+        {
+            let what = format!("to have a field assigned to, {}", self.body.variables[root].described());
+            self.report_misfit(&cause, &what, &ty, &declared, span);
+        }
     }
 }

@@ -8,6 +8,7 @@ use crate::checker::{Binding, Checker};
 use crate::decl::{Meaning, Space};
 use crate::suggest;
 use crate::term::{Head, ItemId, Signature, Sort, Term};
+use crate::writes::Borrower;
 use mpds_core::{ExprKind as Node, FunctionId, Primitive};
 use mpds_syntax::ast::{self, ExprKind, Ident, ItemKind, Literal, Static};
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -234,6 +235,8 @@ impl Checker<'_> {
         let is_length = is_of_arrays && name == "len";
         callee.resizes = is_of_arrays && matches!(name, "push" | "pop" | "insert" | "remove" | "extend");
         callee.only_reads = is_of_arrays && matches!(name, "len" | "get");
+        let stores_natively = is_of_arrays && matches!(name, "swap" | "replace" | "sort");
+        callee.borrower = if stores_natively { Borrower::Writer } else { Borrower::Function((id, 0)) };
         if !is_length && self.body.mode != Mode::Running {
             self.allows_effect(&format!("call `{name}`"), span);
         }
@@ -284,7 +287,8 @@ impl Checker<'_> {
         let borrowed: Vec<bool> = signature.params.iter().map(|param| param.is_borrowed()).collect();
         let mut setup = Vec::new();
         let callee = if borrowed.contains(&true) { self.spilled(function, &mut setup) } else { function.code };
-        let applied = self.apply(&Callee::new(name, &signature, explicit), args, hint, span);
+        let unknown = Callee { borrower: Borrower::Writer, ..Callee::new(name, &signature, explicit) };
+        let applied = self.apply(&unknown, args, hint, span);
         self.release(held);
         let Some(mut applied) = applied else { return Value::error(span) };
         let args = std::mem::take(&mut applied.args);

@@ -5,15 +5,22 @@ use super::places::{Step, field_path, overlap, projections};
 use super::variables::Access;
 use crate::checker::Checker;
 use crate::term::{Head, Term};
+use crate::writes::Borrower;
 use mpds_core::ExprKind as Node;
 use mpds_syntax::{Code, Diagnostic, Span};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Change {
     /// What is inside may change, but not the type.
-    Lend,
+    Lend(Borrower),
     /// It gets another value or type, or is moved.
     Replace,
+}
+
+impl Change {
+    fn borrower(self) -> Borrower {
+        if let Change::Lend(borrower) = self { borrower } else { Borrower::Writer }
+    }
 }
 
 /// A place that must stay as it is for a while.
@@ -22,6 +29,8 @@ pub struct Lock {
     pub steps: Vec<Step>,
     pub span: Span,
     pub reason: &'static str,
+    /// It can be lent only to what stores nothing in it.
+    pub is_frozen: bool,
 }
 
 impl Checker<'_> {
@@ -98,26 +107,22 @@ impl Checker<'_> {
         }
         let mut part = root;
         while let Access::Part(whole, within) = self.body.variables[part].access.clone() {
-            self.touch_alone(whole, &within, Change::Lend, span);
+            self.touch_alone(whole, &within, Change::Lend(change.borrower()), span);
             part = whole;
         }
     }
 
     fn touch_alone(&mut self, root: usize, steps: &[Step], change: Change, span: Span) {
-        let forbids = |lock: &&Lock| {
-            lock.root == root
-                && overlap(&lock.steps, steps)
-                && (change == Change::Replace || steps.len() < lock.steps.len())
-        };
-        if let Some(lock) = self.body.locks.iter().find(forbids) {
-            let message = format!("{} cannot be changed or moved here", self.body.variables[root].described());
-            self.report(Diagnostic::new(Code::Linear, span, message).label(lock.span, lock.reason));
+        self.respect_locks(root, steps, change, span);
+        let variable = &self.body.variables[root];
+        if matches!(variable.access, Access::Borrow) && *variable.state.ty.head() != Head::Chan {
+            self.body.writes.borrowed.insert((variable.local, change.borrower()));
         }
         let is_stale = |(path, ty): &(Vec<Step>, Term)| {
             overlap(path, steps)
                 && match change {
                     Change::Replace => path.len() >= steps.len() || *ty.head() == Head::Tuple,
-                    Change::Lend => {
+                    Change::Lend(_) => {
                         path.len() > steps.len()
                             && (path[steps.len()..].iter().any(Step::is_index)
                                 || self.globals.holding(&self.resolve(ty)).owned)
@@ -127,6 +132,35 @@ impl Checker<'_> {
         if self.state(root).known.iter().any(is_stale) {
             self.state_mut(root).known =
                 self.state(root).known.iter().filter(|entry| !is_stale(entry)).cloned().collect();
+        }
+    }
+
+    fn respect_locks(&mut self, root: usize, steps: &[Step], change: Change, span: Span) {
+        let danger = |lock: &Lock| match change {
+            _ if lock.root != root || !overlap(&lock.steps, steps) => Borrower::Reader,
+            Change::Lend(borrower) if steps.len() >= lock.steps.len() => {
+                if lock.is_frozen {
+                    borrower
+                } else {
+                    Borrower::Reader
+                }
+            }
+            _ => Borrower::Writer,
+        };
+        let locks = self.body.locks.iter().map(|lock| (lock, danger(lock)));
+        let Some((lock, borrower)) = locks
+            .filter(|(_, borrower)| *borrower != Borrower::Reader)
+            .min_by_key(|(_, borrower)| *borrower != Borrower::Writer)
+        else {
+            return;
+        };
+        let message = format!("{} cannot be changed or moved here", self.body.variables[root].described());
+        let error = Diagnostic::new(Code::Linear, span, message).label(lock.span, lock.reason);
+        match borrower {
+            Borrower::Function(parameter) if !self.body.dead => {
+                self.body.writes.forbidden.push((parameter, error.note("the function that borrows it stores to it")))
+            }
+            _ => self.report(error),
         }
     }
 

@@ -38,9 +38,10 @@ impl Checker<'_> {
         hint.into_iter().chain(&outer).chain(&types).for_each(|ty| self.restrict_unknowns(ty, start.id));
 
         let inferred = Term::variable("_", Sort::VType, SymbolKind::Unknown, None);
-        // What else the parameters hide is different in each call, so the result cannot mention it.
+        // What else the parameters hide is different in each call, so the signature cannot mention it.
         let horizon = signature.binders.iter().map(|binder| binder.binder().id).fold(start.id, u64::max);
         self.inference.restrict(&inferred, horizon);
+        self.restrict_unknowns(&signature.to_term(), horizon);
         self.body.frames.push(Frame::new(start, inferred.clone()));
         let (locals, code) = self.scoped(body.span, |checker| {
             let patterns: Vec<_> = params.iter().map(|(pattern, _)| Some(pattern)).collect();

@@ -16,6 +16,7 @@ const FIRST_SHARED: usize = 8;
 pub struct Mark {
     trail: usize,
     facts: usize,
+    spoiled: usize,
     pub variables: usize,
     /// Symbols with a greater id were made on the path.
     pub id: u64,
@@ -62,6 +63,7 @@ impl Checker<'_> {
         Mark {
             trail: body.trail.len(),
             facts: self.facts.len(),
+            spoiled: self.inference.spoiled_count(),
             variables: body.variables.len(),
             id: next_id(),
             dead: body.dead,
@@ -131,6 +133,10 @@ impl Checker<'_> {
             }
         }
         self.facts.truncate(mark.facts);
+        // An error fits every type, so one that an impossible path excused must not outlive the path.
+        if self.inference.spoiled_count() > mark.spoiled && (self.body.dead || self.body.ruled_out) {
+            self.inference.forgive(mark.spoiled);
+        }
         (self.body.dead, self.body.quiet, self.body.ruled_out) = (mark.dead, mark.quiet, false);
     }
 

@@ -19,6 +19,7 @@ pub struct CheckedFunction {
     pub calls: Vec<CallSite>,
     pub contracts: Vec<mpds_contract::Contract>,
     pub recursions: Vec<Recursion>,
+    pub writes: crate::writes::Writes,
 }
 
 fn is_plain(ty: &Term) -> bool {
@@ -77,9 +78,9 @@ impl Checker<'_> {
         }
         let function =
             Function { name, span, params, result: self.erased(result), locals: self.finished_locals(), body };
-        let body = std::mem::take(&mut self.body);
-        let passed = body.passed.into_iter().map(|(_, local)| local).collect();
-        CheckedFunction { function, passed, calls: body.calls, contracts: body.contracts, recursions: body.recursions }
+        let super::Body { passed, calls, contracts, recursions, writes, .. } = std::mem::take(&mut self.body);
+        let passed = passed.into_iter().map(|(_, local)| local).collect();
+        CheckedFunction { function, passed, calls, contracts, recursions, writes }
     }
 
     fn function_body(

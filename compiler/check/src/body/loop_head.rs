@@ -226,6 +226,8 @@ impl Checker<'_> {
             match self.globals.holding(&declared).owned {
                 false => drop(head.goals.insert(variable, declared)),
                 true if *ty.head() == Head::Tuple => drop(head.goals.insert(variable, ty.forgotten())),
+                // An invariant can name the length that a moved array last had.
+                true if self.state(variable).moved.is_some() => drop(head.goals.insert(variable, without_length(&ty))),
                 true => {}
             }
         }

@@ -173,6 +173,7 @@ impl Checker<'_> {
                         steps: place.steps,
                         span: array.span,
                         reason: "this loop is going through it",
+                        is_frozen: true,
                     });
                 }
                 let range = Range { name: counter_name(array.span), lo: Term::number(0), hi: value.ty.arg(1).clone() };

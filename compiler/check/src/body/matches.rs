@@ -102,7 +102,7 @@ impl Checker<'_> {
             .as_ref()
             .filter(|_| bound.iter().any(|bound| self.globals.holding(&self.resolve(&bound.ty)).owned));
         if let Some((root, steps)) = source {
-            self.touch(*root, steps, Change::Lend, scrutinee.value.code.span);
+            self.touch(*root, steps, Change::Lend(crate::writes::Borrower::Reader), scrutinee.value.code.span);
         }
         let declare = |bound: Bound| {
             let access = match source.filter(|_| self.globals.holding(&self.resolve(&bound.ty)).owned) {
@@ -215,6 +215,7 @@ impl Checker<'_> {
                     steps,
                     span: arm.pattern.span,
                     reason: "a guard can only read what is being matched",
+                    is_frozen: false,
                 };
                 checker.body.locks.extend(places.map(lock));
                 let split = checker.condition(guard, &before);

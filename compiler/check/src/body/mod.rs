@@ -75,6 +75,7 @@ pub struct Body {
     calls: Vec<CallSite>,
     contracts: Vec<mpds_contract::Contract>,
     recursions: Vec<Recursion>,
+    writes: crate::writes::Writes,
     /// A proof function's `decreases`.
     measure: Option<Term>,
     /// What earlier tries have taught about each loop.

@@ -4,7 +4,7 @@ use super::places::Step;
 use super::{Value, node};
 use crate::checker::{Binding, Checker};
 use crate::elaborate::name_statics;
-use crate::term::{Head, SymbolKind, Term, next_id};
+use crate::term::{Head, Sort, SymbolKind, Term, next_id};
 use mpds_core::{Expr, ExprKind as Node, LocalId, Pattern, Ty};
 use mpds_syntax::ast::Ident;
 use mpds_syntax::{Code, Diagnostic, Span};
@@ -67,7 +67,7 @@ impl Checker<'_> {
     pub(super) fn declare(&mut self, name: &Ident, local: LocalId, ty: &Term, access: Access) -> usize {
         let index = self.body.variables.len();
         let ty = self.pinned(ty);
-        if ty.has_unknowns() || self.globals.holding(&ty).owned {
+        if self.may_be_owned(&ty) {
             self.body.owned.push(index);
         }
         if matches!(access, Access::Part(..)) {
@@ -92,6 +92,11 @@ impl Checker<'_> {
             }
         }
         index
+    }
+
+    pub(super) fn may_be_owned(&self, ty: &Term) -> bool {
+        let ty = self.resolve(ty);
+        ty.has_unknowns() || self.globals.holding(&ty).owned
     }
 
     /// Lets messages call the statics of a value by the name of its variable.
@@ -140,8 +145,18 @@ impl Checker<'_> {
 
     /// Notes a value that waits for the operands after it, so that leaving early cannot lose it.
     pub(super) fn hold(&mut self, value: &Value) -> Option<usize> {
-        self.is_linear_so_far(&value.ty)
+        (self.is_linear_so_far(&value.ty) || self.may_turn_linear(&value.ty))
             .then(|| self.declare(&unnamed(value.code.span), LocalId(0), &value.ty, Access::Own))
+    }
+
+    /// Whether it has an unknown type of a variable's. A later round of a loop may have put linear values there,
+    /// whereas there are no values of an unknown that one expression has just made.
+    fn may_turn_linear(&self, ty: &Term) -> bool {
+        ty.has_unknowns()
+            && self.resolve(ty).any_free(&mut |variable| {
+                variable.unknown().is_some_and(|symbol| symbol.sort == Sort::VType)
+                    && self.inference.horizon(variable).is_some()
+            })
     }
 
     fn is_linear_so_far(&self, ty: &Term) -> bool {

@@ -133,7 +133,7 @@ impl Checker<'_> {
     fn index_of(&mut self, ty: &Term, span: Span) -> Term {
         match ty.index() {
             Some(index) => index.clone(),
-            None if ty.has_error() || *ty.head() == Head::Never => Term::error(),
+            None if ty.has_error() || (*ty.head() == Head::Never && self.body.dead) => Term::error(),
             None if matches!(ty.shape().head(), Head::Int | Head::Bool) => {
                 let error = Diagnostic::new(Code::Type, span, "this part of a parameter has no static of its own");
                 self.report(error.help("give its data type a static parameter, and the field the type `Int(n)`"));

@@ -25,6 +25,8 @@ struct Entry {
 pub struct Inference {
     entries: FxHashMap<u64, Entry>,
     trail: Vec<(u64, Entry)>,
+    /// The unknowns whose solutions stem from an error.
+    spoiled: Vec<Term>,
     pending: Vec<Obligation>,
     hypotheses: Vec<Term>,
     pub(super) in_session: bool,
@@ -54,7 +56,21 @@ impl Inference {
 
     /// Solves an unknown without any check.
     pub fn assign(&mut self, unknown: &Term, value: Term) {
+        if value.has_error() {
+            self.spoiled.push(unknown.clone());
+        }
         self.entry(unknown).value = Some(value);
+    }
+
+    pub fn spoiled_count(&self) -> usize {
+        self.spoiled.len()
+    }
+
+    /// Makes what errors have solved unknown again, except for the first `count`.
+    pub fn forgive(&mut self, count: usize) {
+        for unknown in self.spoiled.split_off(count.min(self.spoiled.len())) {
+            self.entry(&unknown).value.take_if(|value| value.has_error());
+        }
     }
 
     pub fn prefer(&mut self, unknown: &Term, ty: Term) {
@@ -71,7 +87,7 @@ impl Inference {
         entry.horizon = Some(entry.horizon.map_or(id, |earlier| earlier.min(id)));
     }
 
-    pub(super) fn horizon(&self, unknown: &Term) -> Option<u64> {
+    pub fn horizon(&self, unknown: &Term) -> Option<u64> {
         self.entries.get(&unknown.binder().id)?.horizon
     }
 
