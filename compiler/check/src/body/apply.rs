@@ -6,7 +6,7 @@ use super::variables::Access;
 use super::{Mode, Value, Want, after};
 use crate::checker::Checker;
 use crate::relate::{Fit, Mismatch};
-use crate::term::{Head, Opened, Param, Passing, Signature, Substitution, SymbolKind, Term};
+use crate::term::{Head, Opened, Param, Passing, Signature, Sort, Substitution, SymbolKind, Term};
 use crate::writes::Borrower;
 use mpds_core::{Expr, ExprKind as Node};
 use mpds_syntax::ast::{self, Static};
@@ -263,7 +263,7 @@ impl Checker<'_> {
             loans: Vec::new(),
             only_reads: callee.only_reads,
         };
-        self.pass_all(callee, &signature.params, args, &mut applied);
+        self.pass_all(callee, &signature.params, args, span, &mut applied);
 
         self.inference.begin();
         let required = if applied.failed { Ok(()) } else { self.require(&signature.requires) };
@@ -297,12 +297,41 @@ impl Checker<'_> {
         if !self.body.ruled_out {
             applied.statics.iter().chain(&applied.types).for_each(|term| self.doubt(term, span));
         }
+        if !applied.failed {
+            self.check_inferred_sessions(callee.signature, &applied.statics, span);
+        }
         Some(applied)
+    }
+
+    /// A type can outlive the facts that made it well formed, as `Option(Chan(..))` does its branch. So a session type
+    /// that the callee could start is checked again, unless an argument is a live witness of it.
+    fn check_inferred_sessions(&mut self, signature: &Signature, statics: &[Term], span: Span) {
+        for (binder, session) in signature.binders.iter().zip(statics) {
+            let sort = &binder.binder().sort;
+            let is_witness =
+                |param: &Param| matches!(param.ty.head(), Head::Chan | Head::Service) && param.ty.mentions(binder);
+            if sort.has_cast()
+                && !matches!(sort, Sort::Role | Sort::Set)
+                && !signature.params.iter().any(is_witness)
+                && !self.findings.diagnostics.iter().any(Diagnostic::is_error)
+            {
+                let cast = self.resolve(&Substitution::of(&signature.binders, statics).apply(binder.arg(0)));
+                self.well_formed(&cast, None, span);
+                self.well_formed(session, Some(&cast), span);
+            }
+        }
     }
 
     /// Values are evaluated in order, and then what is borrowed is read. Endpoints are fitted last, because how far
     /// one has to advance may depend on all the rest.
-    fn pass_all(&mut self, callee: &Callee<'_>, params: &[Param], args: Vec<Argument<'_>>, applied: &mut Applied) {
+    fn pass_all(
+        &mut self,
+        callee: &Callee<'_>,
+        params: &[Param],
+        args: Vec<Argument<'_>>,
+        call: Span,
+        applied: &mut Applied,
+    ) {
         for (param, arg) in params.iter().zip(&args).filter(|(param, _)| param.ty.has_unknowns()) {
             let seen = match arg {
                 Argument::Written(written) => self.variable_named(written).map(|variable| self.type_of(variable)),
@@ -316,7 +345,7 @@ impl Checker<'_> {
             }
         }
         let spills = !callee.in_order || params.iter().any(Param::is_borrowed);
-        let (mut lent, mut endpoints, mut held, mut taken) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut lent, mut endpoints, mut held) = (Vec::new(), Vec::new(), Vec::new());
         for (position, (param, arg)) in params.iter().zip(args).enumerate() {
             if param.is_borrowed() {
                 let mut place = match arg {
@@ -339,9 +368,6 @@ impl Checker<'_> {
                 Argument::Value(value) => value,
             };
             held.extend(self.hold(&value));
-            if let Node::Take { local, .. } = value.code.kind {
-                taken.push((local, value.code.span));
-            }
             if *self.resolve(&value.ty).head() == Head::Chan {
                 self.learn(&param.ty, &value.ty, Learning::Types);
                 endpoints.push((position, value.ty.clone(), value.code.span));
@@ -357,7 +383,9 @@ impl Checker<'_> {
         lent.sort_by_key(|(_, place)| *place.shape.head() == Head::Chan);
         for (position, place) in lent {
             let whole = &self.body.variables[place.root];
-            if let Some(&(_, moved)) = taken.iter().find(|(local, _)| *local == whole.local) {
+            if let Some(&(_, moved)) =
+                whole.state.holes.iter().find(|(_, at)| call.start <= at.start && at.end <= call.end)
+            {
                 let message = format!("one call borrows from {} and moves a field out of it", whole.described());
                 let error = Diagnostic::new(Code::Linear, place.span, message).label(moved, "moved here");
                 self.report(error.help("move the field into a variable first"));

@@ -196,8 +196,10 @@ impl Checker<'_> {
             (self.resolve(&self.body.variables[root].declared), self.body.variables[root].described());
         let ty = if self.globals.holding(&declared).owned {
             let is_copyable = !value.ty.has_error() && !self.body.dead && !self.is_owned(&value.ty);
-            if is_copyable && declared.is_once() {
-                self.kept_as(&value.ty, &declared, &name, value.code.span)
+            let widened =
+                is_copyable.then(|| self.settled(|checker| checker.coerce(&value.ty, &declared)).ok()).flatten();
+            if let Some(widened) = widened.filter(|widened| self.is_owned(widened)) {
+                self.reopened(&widened)
             } else {
                 if is_copyable {
                     self.error(

@@ -138,13 +138,8 @@ impl Checker<'_> {
     fn respect_locks(&mut self, root: usize, steps: &[Step], change: Change, span: Span) {
         let danger = |lock: &Lock| match change {
             _ if lock.root != root || !overlap(&lock.steps, steps) => Borrower::Reader,
-            Change::Lend(borrower) if steps.len() >= lock.steps.len() => {
-                if lock.is_frozen {
-                    borrower
-                } else {
-                    Borrower::Reader
-                }
-            }
+            Change::Lend(borrower) if lock.is_frozen => borrower,
+            Change::Lend(_) if steps.len() >= lock.steps.len() => Borrower::Reader,
             _ => Borrower::Writer,
         };
         let locks = self.body.locks.iter().map(|lock| (lock, danger(lock)));
@@ -160,6 +155,8 @@ impl Checker<'_> {
             Borrower::Function(parameter) if !self.body.dead => {
                 self.body.writes.forbidden.push((parameter, error.note("the function that borrows it stores to it")))
             }
+            _ if lock.is_frozen && change != Change::Replace => self
+                .report(error.note("this may store in it, as any function value may; loop over the indices instead")),
             _ => self.report(error),
         }
     }

@@ -72,18 +72,6 @@ impl Advance {
     }
 }
 
-/// The `pick`s that were put off at the front of `session`, held to the horizons in `goal` where those are earlier.
-fn with_horizons_of(session: &Term, goal: &Term) -> Term {
-    match (session.head(), goal.head()) {
-        (Head::Pick(own), Head::Pick(Some(wanted))) if own.is_none_or(|own| *wanted <= own) => {
-            let (lambda, other) = (session.arg(1), goal.arg(1));
-            let steps = Term::lambda(vec![lambda.arg(0).clone()], with_horizons_of(lambda.arg(1), other.arg(1)));
-            Term::raw(goal.head().clone(), [session.arg(0).clone(), steps])
-        }
-        _ => session.clone(),
-    }
-}
-
 impl Checker<'_> {
     /// Drops or opens the first step, if the endpoint needs no operation for it. Tells whether it did.
     pub fn advance_once(&mut self, advance: &mut Advance) -> Fit<bool> {
@@ -220,7 +208,23 @@ impl Checker<'_> {
         if self.resolve(goal).unknown().is_some() || session.same(goal) {
             return self.same_session(session, goal);
         }
-        self.reach_by_cases(Advance::new(&endpoint.at(&with_horizons_of(session, goal))), goal, MOST_CASES)
+        let session = self.with_horizons_of(endpoint, session, goal);
+        self.reach_by_cases(Advance::new(&endpoint.at(&session)), goal, MOST_CASES)
+    }
+
+    /// The `pick`s that were put off at the front of `session`, held to the horizons in `goal` where those are earlier.
+    /// An endpoint can promise that only of its own.
+    fn with_horizons_of(&mut self, endpoint: &Endpoint, session: &Term, goal: &Term) -> Term {
+        match (session.head(), goal.head()) {
+            (Head::Pick(own), Head::Pick(Some(wanted))) if own.is_none_or(|own| *wanted <= own) => {
+                let (at, lambda) = (session.arg(0), session.arg(1));
+                let is_own = self.facts.proves(&self.resolve(&endpoint.holds(at)));
+                let steps = self.with_horizons_of(endpoint, lambda.arg(1), goal.arg(1).arg(1));
+                let head = if is_own { goal.head() } else { session.head() };
+                Term::raw(head.clone(), [at.clone(), Term::lambda(vec![lambda.arg(0).clone()], steps)])
+            }
+            _ => session.clone(),
+        }
     }
 
     fn reach_by_cases(&mut self, mut advance: Advance, goal: &Term, cases: usize) -> Fit {

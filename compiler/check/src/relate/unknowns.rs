@@ -258,7 +258,18 @@ impl Checker<'_> {
             self.inference.prefer(value, preferred);
         }
         self.inference.assign(unknown, value.clone());
-        Ok(())
+        if symbol.sort == Sort::Set { self.require_cast_of_set(value, unknown.arg(0)) } else { Ok(()) }
+    }
+
+    /// At run time `all` has no size of its own, so a set that may be made from it must stay with its cast.
+    fn require_cast_of_set(&mut self, set: &Term, cast: &Term) -> Fit {
+        match (set.head(), set.args()) {
+            (Head::All | Head::Var(_), [own]) => self.require(&self.resolve(own).same_cast(&self.resolve(cast))),
+            (Head::Union | Head::Intersection | Head::Difference, parts) => {
+                parts.iter().try_for_each(|part| self.require_cast_of_set(part, cast))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Proves a fact now or, if it has unknowns that it does not determine, when they are solved.

@@ -173,7 +173,7 @@ impl Term {
             size: 1,
             has_variables: matches!(head, Head::Var(_)),
             has_unknowns: matches!(&head, Head::Var(symbol) if symbol.kind == SymbolKind::Unknown),
-            has_error: matches!(head, Head::Error),
+            has_error: matches!(head, Head::Error) || matches!(&head, Head::Lazy(lazy) if lazy.body.has_error()),
             head,
             args,
             span,
