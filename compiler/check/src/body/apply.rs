@@ -316,8 +316,11 @@ impl Checker<'_> {
                 && !self.findings.diagnostics.iter().any(Diagnostic::is_error)
             {
                 let cast = self.resolve(&Substitution::of(&signature.binders, statics).apply(binder.arg(0)));
-                self.well_formed(&cast, None, span);
+                let reported = self.findings.diagnostics.len();
                 self.well_formed(session, Some(&cast), span);
+                for error in self.findings.diagnostics[reported..].iter_mut().filter(|error| error.span != span) {
+                    *error = error.clone().label(span, "a session could start on it here");
+                }
             }
         }
     }

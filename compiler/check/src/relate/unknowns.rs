@@ -185,18 +185,13 @@ impl Checker<'_> {
 
     /// Whether a term fits its sort's demand to be copyable. Unknown types in it are held to that from now on.
     pub fn fits_sort(&mut self, term: &Term, sort: &Sort) -> bool {
-        if let (Sort::Function(given, _), Some(Sort::Function(taken, _))) = (sort, term.sort())
-            && given.iter().zip(taken.iter()).any(|pair| pair == (&Sort::VType, &Sort::Type))
-        {
-            return false;
-        }
         match (sort, term.head()) {
             (Sort::Type, _) => !self.is_owned(term),
-            (Sort::Function(_, result), Head::Lambda) => self.fits_sort(&term.args()[term.binders().len()], result),
-            (Sort::Function(_, wanted), _) => match term.sort() {
-                Some(Sort::Function(_, result)) => **wanted != Sort::Type || *result == Sort::Type,
-                _ => true,
-            },
+            (Sort::Function(given, result), Head::Lambda) => {
+                given.iter().zip(term.binders()).all(|(given, taken)| !given.is_wider_than(&taken.binder().sort))
+                    && self.fits_sort(&term.args()[term.binders().len()], result)
+            }
+            (Sort::Function(..), _) => !term.sort().is_some_and(|own| own.is_wider_than(sort)),
             _ => true,
         }
     }

@@ -52,6 +52,18 @@ impl Sort {
             _ => false,
         }
     }
+
+    /// Whether it has members that another sort of the same shape lacks.
+    pub fn is_wider_than(&self, other: &Sort) -> bool {
+        match (self, other) {
+            (Sort::VType, Sort::Type) | (Sort::Int, Sort::Nat) => true,
+            (Sort::Function(takes, gives), Sort::Function(given, wanted)) => {
+                given.iter().zip(takes.iter()).any(|(given, taken)| given.is_wider_than(taken))
+                    || gives.is_wider_than(wanted)
+            }
+            _ => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
