@@ -195,25 +195,7 @@ impl Checker<'_> {
         let (declared, name) =
             (self.resolve(&self.body.variables[root].declared), self.body.variables[root].described());
         let ty = if self.globals.holding(&declared).owned {
-            let is_copyable = !value.ty.has_error() && !self.body.dead && !self.is_owned(&value.ty);
-            let widened =
-                is_copyable.then(|| self.settled(|checker| checker.coerce(&value.ty, &declared)).ok()).flatten();
-            if let Some(widened) = widened.filter(|widened| self.is_owned(widened)) {
-                self.reopened(&widened)
-            } else {
-                if is_copyable {
-                    self.error(
-                        Code::Type,
-                        value.code.span,
-                        format!("{name} holds owned values, and a `{}` is not one", value.ty.forgotten()),
-                    );
-                }
-                if declared.has_unknowns() || value.ty.has_unknowns() {
-                    self.learn(&declared, &value.ty.forgotten(), super::apply::Learning::Types);
-                    self.learn(&value.ty, &declared, super::apply::Learning::Types);
-                }
-                value.ty.clone()
-            }
+            self.kept_as_owned(value, &declared, &name)
         } else {
             self.kept_as(&value.ty, &declared, &name, value.code.span)
         };
@@ -229,6 +211,24 @@ impl Checker<'_> {
         let state = self.state_mut(root);
         state.moved = None;
         state.holes.clear();
+    }
+
+    /// An owned variable takes the type of its new value, which must be owned too, or widen to it as `fn` does to `once fn`.
+    fn kept_as_owned(&mut self, value: &Value, declared: &Term, name: &str) -> Term {
+        if !value.ty.has_error() && !self.body.dead && !self.is_owned(&value.ty) {
+            if let Ok(widened) = self.settled(|checker| checker.coerce(&value.ty, declared))
+                && self.is_owned(&widened)
+            {
+                return self.reopened(&widened);
+            }
+            let message = format!("{name} holds owned values, and a `{}` is not one", value.ty.forgotten());
+            self.error(Code::Type, value.code.span, message);
+        }
+        if declared.has_unknowns() || value.ty.has_unknowns() {
+            self.learn(declared, &value.ty.forgotten(), super::apply::Learning::Types);
+            self.learn(&value.ty, declared, super::apply::Learning::Types);
+        }
+        value.ty.clone()
     }
 
     /// Fits a value's type to that of the place where it is stored.
